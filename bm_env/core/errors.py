@@ -1,0 +1,25 @@
+"""The error for a user's mistake, and the wording that all such errors share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, option or action cannot be used. The message names the cause."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is no known `what`, with the nearest name that is."""
+    names = list(known)
+    nearest = get_close_matches(str(name).casefold(), [n.casefold() for n in names], n=1, cutoff=0.5)
+    if nearest:
+        spelling = next(n for n in names if n.casefold() == nearest[0])
+        return f"unknown {what} {name!r}; did you mean {spelling!r}?"
+    return f"unknown {what} {name!r}; known: {listed(names) or 'none'}"
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Join names for a message, cutting a long list short."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

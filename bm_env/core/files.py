@@ -1,0 +1,135 @@
+"""Reading text however it was saved, and writing so that nothing is ever half there."""
+
+import codecs
+import os
+import shutil
+import unicodedata
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bm_env.core import limits
+from bm_env.core.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A user's file, refused if it is missing or past the size limit."""
+    try:
+        with path.open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > limits.FILE_BYTES
+            data = b"" if too_large else file.read(limits.FILE_BYTES + 1)  # a pipe has no size
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if too_large or len(data) > limits.FILE_BYTES:
+        raise InputError(f"{path}: larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
+    return data
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with composed accents and plain line ends."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    head = data[:200]
+    if encoding == "utf-8-sig" and head.count(0) > len(head) // 3:  # UTF-16 without its mark
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        text = _decode_windows(data, path, line=data.count(b"\n", 0, error.start) + 1)
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_windows(data: bytes, path: Path, line: int) -> str:
+    # Western text has an accent here and there. Runs of high bytes mean another code page, and
+    # valid UTF-8 beside them a file in two encodings: either would be misread in silence.
+    high = data.translate(bytes(128) + b"\x01" * 128)
+    if b"\x01\x01\x01" not in high and data.decode("utf-8", "ignore").isascii():
+        try:
+            return data.decode("cp1252")
+        except UnicodeDecodeError:
+            pass
+    raise InputError(f"{path}, line {line}: the encoding is not UTF-8, UTF-16 or Windows-1252; save as UTF-8")
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
+
+
+def check_vacant(folder: Path, marker: str, overwrite: bool) -> None:
+    """Refuse a folder that holds anything, unless asked to replace one of ours (it has `marker`)."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} exists and is not a folder")
+    if folder.exists() and any(folder.iterdir()):
+        if not overwrite:
+            raise InputError(f"{folder} is not empty; choose another folder, or ask to overwrite it")
+        if not (folder / marker).exists():
+            raise InputError(f"{folder} has no {marker}, so it is not ours to overwrite; choose another")
+
+
+@contextmanager
+def new_folder(folder: Path, marker: str, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a draft folder that becomes `folder` in one step, or vanishes if writing fails.
+
+    When overwriting, files that the draft does not replace are kept.
+    """
+    check_vacant(folder, marker, overwrite)
+    folder = folder.resolve()
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    draft = _draft(folder)
+    draft.mkdir()
+    try:
+        yield draft
+        files = sorted((path for path in draft.rglob("*") if path.is_file()), key=lambda p: p.name == marker)
+        for file in files:
+            _flush(file)
+        if folder.exists():
+            check_vacant(folder, marker, overwrite)
+            for file in files:  # the marker moves last
+                target = folder / file.relative_to(draft)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                file.replace(target)
+        else:
+            draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """Yield a draft file that replaces `path` in one step, or vanishes if writing fails."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = _draft(path)
+    try:
+        yield draft
+        _flush(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _draft(path: Path) -> Path:
+    return path.with_name(f".draft-{uuid.uuid4().hex}{path.suffix}")
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def check_version(found: object, newest: int, path: Path) -> None:
+    """Refuse stored data from a later release, rather than misread it."""
+    if not isinstance(found, int) or isinstance(found, bool) or found < 1:
+        raise InputError(f"{path}: format_version must be a whole number from 1, not {found!r}")
+    if found > newest:
+        raise InputError(
+            f"{path}: format_version {found} is newer than this bm-env reads ({newest}); upgrade"
+        )

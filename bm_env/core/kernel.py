@@ -1,0 +1,58 @@
+"""The decorator that compiles a function to machine code and caches it on disk."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from bm_env.core.units import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing: callers pass its outputs and scratch arrays.
+
+    Without allocation numba needs no reference counts, whose atomic updates on shared arrays
+    would make threads wait for each other.
+    """
+    return _compile(function, {})
+
+
+def reduction(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that they use vector instructions."""
+    return _compile(function, {"fastmath": {"reassoc", "nsz", "contract"}})
+
+
+def _compile(function: Function, options: dict[str, Any]) -> Function:
+    # numba's cache notices edits to the function's own file only. Its file name comes from the
+    # qualified name, so a digest there also retires code compiled against an older callee.
+    callees = sorted(
+        value.py_func.__qualname__
+        for value in function.__globals__.values()
+        if hasattr(value, "py_func") and value.py_func.__module__ != function.__module__
+    )
+    digest = hashlib.sha256(_source(inspect.getfile(function)) + "".join(callees).encode()).hexdigest()
+    function.__qualname__ += f"_{digest[:10]}"
+    options = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False, **options}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to write a cache
+        return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _source(file: str) -> bytes:
+    return Path(file).read_bytes()
+
+
+@kernel
+def copy_into(source: Array, target: Array) -> None:
+    """Copy between contiguous arrays of one size; a slice assignment would allocate."""
+    from_flat, to_flat = source.flat, target.flat
+    for index in range(source.size):
+        to_flat[index] = from_flat[index]

@@ -1,0 +1,20 @@
+"""Sizes past which input is refused at once, before it can exhaust the machine."""
+
+from bm_env.core.errors import InputError
+
+FILE_BYTES = 256 * 2**20
+PLANTS = 10_000
+BUSES = 10_000
+SITES = 50_000
+ZONES = 100
+LEVELS = 1_000
+ARRAY_BYTES = 4 * 2**30
+
+
+def check_memory(what: str, size_bytes: float, remedy: str) -> None:
+    """Refuse to allocate more than `ARRAY_BYTES` for one purpose."""
+    if size_bytes > ARRAY_BYTES:
+        raise InputError(
+            f"{what} would take {size_bytes / 2**30:,.1f} GiB, over the limit of "
+            f"{ARRAY_BYTES // 2**30} GiB; {remedy}"
+        )

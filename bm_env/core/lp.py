@@ -1,0 +1,63 @@
+"""A linear program in HiGHS that is changed and solved again, each time from the last basis."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from bm_env.core.units import Array
+
+
+class Program:
+    """Minimise cost·x within bounds on x and on the rows of a sparse matrix times x."""
+
+    def __init__(self, matrix: Any, cost: Array, presolve: bool = False) -> None:
+        matrix = matrix.tocsc()
+        rows, columns = matrix.shape
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_, lp.col_cost_ = rows, columns, cost
+        lp.col_lower_, lp.col_upper_ = np.zeros(columns), np.zeros(columns)
+        lp.row_lower_, lp.row_upper_ = np.zeros(rows), np.zeros(rows)
+        lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = (
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+        )
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("solver", "simplex")
+        self.highs.setOptionValue("presolve", "on" if presolve else "off")
+        self.highs.passModel(lp)
+        self._columns = np.arange(columns, dtype=np.int32)
+        self._row_bounds = np.zeros((2, rows))
+
+    def set_bounds(self, low: Array, high: Array, columns: Array | None = None) -> None:
+        columns = self._columns if columns is None else columns.astype(np.int32)
+        self.highs.changeColsBounds(len(columns), columns, low, high)
+
+    def set_cost(self, cost: Array) -> None:
+        self.highs.changeColsCost(len(cost), self._columns, cost)
+
+    def set_row_bounds(self, low: Array, high: Array) -> None:
+        for row in np.flatnonzero((low != self._row_bounds[0]) | (high != self._row_bounds[1])).tolist():
+            self.highs.changeRowBounds(row, low[row], high[row])
+        self._row_bounds = np.array([low, high])
+
+    def solve(self) -> float:
+        """The least cost, or infinity if no x keeps the bounds."""
+        status = highspy.HighsModelStatus
+        for _ in range(2):
+            self.highs.run()
+            if self.highs.getModelStatus() == status.kOptimal:
+                return float(self.highs.getObjectiveValue())
+            if self.highs.getModelStatus() == status.kInfeasible:
+                return np.inf
+            self.highs.clearSolver()  # an old basis can be ill-conditioned for new bounds
+        raise RuntimeError(f"HiGHS stopped with {self.highs.getModelStatus()}")
+
+    def solution(self) -> Array:
+        return np.array(self.highs.getSolution().col_value)
+
+    def duals(self) -> Array:
+        """By row: what one more unit of its bound would cost."""
+        return np.array(self.highs.getSolution().row_dual)

@@ -1,0 +1,61 @@
+"""Checked, immutable settings: the base of every option set and TOML file."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from bm_env.core.errors import InputError, unknown
+from bm_env.core.files import read_text
+
+
+class Settings(BaseModel):
+    """Fields are validated, and unknown ones are refused."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], where: object = "", what: str = "key") -> Self:
+        """Validate `values`; an error starts with `where` and calls a field a `what`."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            prefix = f"{where}: " if where else ""
+            raise InputError(prefix + explain(error, cls, what)) from None
+
+
+def explain(error: ValidationError, model: type[BaseModel] | None = None, what: str = "key") -> str:
+    """The first problem in one line. A misspelt key goes first, since it often causes the others."""
+    problem = min(error.errors(), key=lambda p: p["type"] != "extra_forbidden")
+    path = [part for part in problem["loc"] if "[" not in str(part)]
+    name = ".".join(str(part + 1) if isinstance(part, int) else part for part in path)
+    if problem["type"] == "extra_forbidden" and model is not None:
+        section = f" in {name.rpartition('.')[0]}:" if len(path) > 1 else ""
+        return f"{section} {unknown(what, path[-1], _fields_at(model, path[:-1]))}".strip()
+    if problem["type"] == "missing":
+        return f"{what} {name!r} is missing"
+    if problem["type"] == "value_error":
+        return f"{name + ': ' if name else ''}{problem['ctx']['error']}"
+    return f"{name} = {problem['input']!r}: {problem['msg'][0].lower()}{problem['msg'][1:]}"
+
+
+def _fields_at(model: type[BaseModel], path: list[Any]) -> list[str]:
+    for part in path:
+        if part in model.model_fields:
+            model = _model_in(model.model_fields[part].annotation) or model
+    return list(model.model_fields)
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None

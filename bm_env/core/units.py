@@ -1,0 +1,18 @@
+"""The market's clock, and the array type used throughout."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+INTERVALS = 96
+INTERVALS_PER_HOUR = 4
+INTERVAL_H = 0.25
+
+UP, DOWN = 0, 1  # the two sides of the balancing market, as array indices
+
+
+def clock(interval: int) -> str:
+    """The time of day at which an interval starts."""
+    return f"{interval // INTERVALS_PER_HOUR:02d}:{interval % INTERVALS_PER_HOUR * 15:02d}"
