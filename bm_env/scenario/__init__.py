@@ -1,0 +1,1 @@
+"""Typed tables, their checks, readers, built-in figures and builders."""

@@ -1,0 +1,83 @@
+"""What must hold across a scenario's rows and tables."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from bm_env.core import limits
+from bm_env.core.errors import InputError
+from bm_env.core.units import INTERVALS
+from bm_env.scenario.columns import refuse_first, refuse_unknown
+from bm_env.scenario.rules import Rules
+from bm_env.scenario.tables import MOST_ROWS, RENEWABLE, REQUIRED_TABLES
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def check(tables: Tables, rules: Rules, files: Mapping[str, object]) -> None:
+    """Raise for the first fault. `files` says what to call each table."""
+    for name in REQUIRED_TABLES:
+        if tables[name].empty:
+            raise InputError(f"{files[name]}: the table has no rows")
+    for name, most in MOST_ROWS.items():
+        if len(tables[name]) > most:
+            raise InputError(f"{files[name]}: {len(tables[name]):,} rows, over the limit of {most:,}")
+    buses, zones = tables["buses"].bus.tolist(), tables["buses"].zone.unique().tolist()
+    if len(zones) > limits.ZONES:
+        raise InputError(f"{files['buses']}: {len(zones)} zones, over the limit of {limits.ZONES}")
+    for name, table in tables.items():
+        for column in table.columns.intersection(["bus", "from_bus", "to_bus"]):
+            refuse_unknown(files[name], table[column], "bus", buses)
+    _check_lines(tables["lines"], files["lines"])
+    _check_transfers(tables["transfers"], zones, files["transfers"])
+    _check_plants(tables["plants"], rules, files["plants"])
+    _check_profiles(tables["profiles"], tables["sites"], files)
+
+
+def _check_lines(lines: pd.DataFrame, where: object) -> None:
+    refuse_first(where, lines.from_bus == lines.to_bus, lines.to_bus, "is also the line's from_bus")
+    no_reactance = (lines.kind != "hvdc") & ~(lines.reactance_pu.abs() > 0)
+    refuse_first(where, no_reactance, lines.reactance_pu, "will not do: an AC branch needs a reactance")
+    unrated = (lines.kind == "hvdc") & lines.rating_mw.isna()
+    refuse_first(where, unrated, lines.rating_mw, "will not do: an HVDC link needs a rating")
+
+
+def _check_transfers(transfers: pd.DataFrame, zones: list[str], where: object) -> None:
+    for column in ("from_zone", "to_zone"):
+        refuse_unknown(where, transfers[column], "zone", zones)
+    refuse_first(where, transfers.from_zone == transfers.to_zone, transfers.to_zone, "is also the from_zone")
+    twice = transfers.duplicated(["from_zone", "to_zone"])
+    refuse_first(where, twice, transfers.to_zone, "has two limits from the same zone")
+
+
+def _check_plants(plants: pd.DataFrame, rules: Rules, where: object) -> None:
+    refuse_first(where, plants.min_mw > plants.max_mw, plants.min_mw, "is above max_mw")
+    problem = "must be 0 for a fast-start plant"
+    refuse_first(where, plants.fast_start & (plants.min_mw > 0), plants.min_mw, problem)
+    floor, cap = rules.market.price_floor_eur_mwh, rules.market.price_cap_eur_mwh
+    problem = f"is outside the market's price limits, {floor:g} to {cap:g}"
+    refuse_first(where, ~plants.cost_eur_mwh.between(floor, cap), plants.cost_eur_mwh, problem)
+    fired = plants.fuel != ""
+    refuse_unknown(where, plants.fuel[fired], "fuel", list(rules.fuel_eur_mwh))
+    refuse_first(where, fired & plants.efficiency.isna(), plants.fuel, "needs an efficiency beside it")
+
+
+def _check_profiles(profiles: pd.DataFrame, sites: pd.DataFrame, files: Mapping[str, object]) -> None:
+    where = files["profiles"]
+    refuse_first(
+        where, profiles.duplicated(["day", "interval"]), profiles.interval, "appears twice in its day"
+    )
+    for day, intervals in profiles.groupby("day", sort=False).interval:
+        if len(intervals) < INTERVALS:
+            absent = min(set(range(INTERVALS)) - set(intervals))
+            raise InputError(f"{where}: day {day!r} lacks interval {absent}")
+    shaped = sites[sites.profile != ""]
+    refuse_unknown(
+        files["sites"], shaped.profile, "profile", list(profiles.columns[2:]) if len(profiles) else []
+    )
+    for name in shaped.profile[shaped.kind != "import"].unique():
+        refuse_first(where, profiles[name] < 0, profiles[name], "is negative, as only an import may be")
+    for name in shaped.profile[shaped.kind.isin(RENEWABLE)].unique():
+        refuse_first(
+            where, profiles[name] > 1, profiles[name], "is above 1, the capacity of its wind or PV sites"
+        )

@@ -1,0 +1,80 @@
+"""A scenario's grid as a pandapower net."""
+
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from bm_env.scenario.arrays import ac_islands, bus_index, forecast_mw
+from bm_env.scenario.model import Scenario
+from bm_env.scenario.tables import BASE_MVA
+
+_UNRATED_MW = 1e5
+
+
+def build_net(scenario: Scenario, interval: int, day: int) -> Any:
+    """Elements keep the order and names of their tables. Plants are at zero output."""
+    buses, plants, sites = scenario.buses, scenario.plants, scenario.sites
+    net = pp.create_empty_network(name=scenario.name, sn_mva=BASE_MVA)
+    pp.create_buses(net, len(buses), buses.voltage_kv.to_numpy(), name=buses.bus, zone=buses.zone)
+    _add_branches(net, scenario)
+    sites = sites.assign(at=bus_index(scenario, sites.bus), mw=forecast_mw(scenario)[day, interval])
+    loads, feeds = sites[sites.kind == "load"], sites[sites.kind != "load"]
+    pp.create_loads(net, loads["at"].to_numpy(), loads.mw.to_numpy(), name=loads.site.to_numpy())
+    pp.create_sgens(net, feeds["at"].to_numpy(), feeds.mw.to_numpy(), name=feeds.site.to_numpy())
+    net.sgen["type"] = feeds.kind.to_numpy()
+    at = bus_index(scenario, plants.bus)
+    pp.create_gens(net, at, 0.0, name=plants.plant, min_p_mw=0.0, max_p_mw=plants.max_mw.to_numpy())
+    net.gen["type"], net.gen["controllable"] = plants.technology.to_numpy(), True
+    pp.create_poly_costs(net, net.gen.index, "gen", plants.cost_eur_mwh.to_numpy())
+    capacity = np.bincount(at, plants.max_mw, len(buses))
+    for _, members in pd.Series(capacity).groupby(ac_islands(scenario)):
+        pp.create_ext_grid(net, members.idxmax(), min_p_mw=0.0, max_p_mw=0.0)
+    return net
+
+
+def _add_branches(net: Any, scenario: Scenario) -> None:
+    lines, kv = scenario.lines, scenario.buses.voltage_kv.to_numpy()
+    lines = lines.assign(
+        a=bus_index(scenario, lines.from_bus),
+        b=bus_index(scenario, lines.to_bus),
+        rating_mw=lines.rating_mw.fillna(_UNRATED_MW).clip(lower=1e-3),
+    )
+    plain = (kv[lines.a] == kv[lines.b]) & (lines.tap_ratio == 1) & (lines.shift_deg == 0)
+    wires = lines[(lines.kind != "hvdc") & plain]
+    ohm = kv[wires.a] ** 2 / BASE_MVA
+    pp.create_lines_from_parameters(
+        net,
+        wires.a.to_numpy(),
+        wires.b.to_numpy(),
+        length_km=1.0,
+        r_ohm_per_km=wires.resistance_pu.to_numpy() * ohm,
+        x_ohm_per_km=wires.reactance_pu.to_numpy() * ohm,
+        c_nf_per_km=wires.charging_pu.to_numpy() / ohm / (2 * np.pi * net.f_hz) * 1e9,
+        max_i_ka=wires.rating_mw.to_numpy() / (np.sqrt(3) * kv[wires.a]),
+        name=wires.line.to_numpy(),
+        max_loading_percent=100.0,
+    )
+    coils = lines[(lines.kind != "hvdc") & ~plain]
+    percent = 100 * coils.rating_mw.to_numpy() / BASE_MVA
+    impedance = np.hypot(coils.resistance_pu, coils.reactance_pu) * np.sign(coils.reactance_pu)
+    pp.create_transformers_from_parameters(
+        net,
+        coils.a.to_numpy(),
+        coils.b.to_numpy(),
+        sn_mva=coils.rating_mw.to_numpy(),
+        vn_hv_kv=kv[coils.a] * coils.tap_ratio.to_numpy(),
+        vn_lv_kv=kv[coils.b],
+        vkr_percent=coils.resistance_pu.to_numpy() * percent,
+        vk_percent=impedance.to_numpy() * percent,
+        pfe_kw=0.0,
+        i0_percent=0.0,
+        shift_degree=coils.shift_deg.to_numpy(),
+        name=coils.line.to_numpy(),
+        max_loading_percent=100.0,
+    )
+    for link in lines[lines.kind == "hvdc"].itertuples():
+        pp.create_dcline(
+            net, link.a, link.b, 0.0, 0.0, 0.0, 1.0, 1.0, name=link.line, max_p_mw=link.rating_mw
+        )

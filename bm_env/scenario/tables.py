@@ -1,0 +1,64 @@
+"""The columns of each scenario table. `docs/scenarios.md` gives their meaning."""
+
+from math import nan
+
+from bm_env.core import limits
+from bm_env.core.units import INTERVALS
+from bm_env.scenario.columns import Column
+
+BASE_MVA = 100.0  # of all per-unit values
+
+RENEWABLE = ("wind", "pv")
+SITE_KINDS = ("load", *RENEWABLE, "hydro", "import", "other")
+
+_PLACE = (Column("lon", default=nan), Column("lat", default=nan))
+
+COLUMNS = {
+    "buses": (
+        Column("bus", "text", unique=True),
+        Column("zone", "text"),
+        Column("voltage_kv", default=380.0, low=1e-3),
+        *_PLACE,
+    ),
+    "lines": (
+        Column("line", "text", unique=True),
+        Column("from_bus", "text"),
+        Column("to_bus", "text"),
+        Column("kind", "text", "line", choices=("line", "transformer", "hvdc")),
+        Column("rating_mw", default=nan, low=0),
+        Column("reactance_pu", default=nan),
+        Column("resistance_pu", default=0.0),
+        Column("charging_pu", default=0.0),
+        Column("tap_ratio", default=1.0, low=0.1, high=10),
+        Column("shift_deg", default=0.0, low=-360, high=360),
+    ),
+    "transfers": (Column("from_zone", "text"), Column("to_zone", "text"), Column("limit_mw", low=0)),
+    "plants": (
+        Column("plant", "text", unique=True),
+        Column("bus", "text"),
+        Column("technology", "text"),
+        Column("min_mw", low=0),
+        Column("max_mw", low=0),
+        Column("ramp_mw", low=0),
+        Column("cost_eur_mwh"),
+        Column("fast_start", "flag", False),
+        Column("min_run_h", default=0.0, low=0),
+        Column("fuel", "text", ""),
+        Column("efficiency", default=nan, low=0.01, high=1),
+    ),
+    "sites": (
+        Column("site", "text", unique=True),
+        Column("bus", "text"),
+        Column("kind", "text", choices=SITE_KINDS),
+        Column("capacity_mw", low=0),
+        Column("profile", "text", ""),
+        Column("bias_mw", default=0.0),
+        *_PLACE,
+    ),
+    "profiles": (Column("day", "text", "day"), Column("interval", "whole", low=0, high=INTERVALS - 1)),
+    "outline": (Column("ring", "whole"), Column("zone", "text"), Column("lon"), Column("lat")),
+}
+PROFILE = Column("profile")  # how each further column of `profiles` is read
+
+REQUIRED_TABLES = ("buses", "plants", "sites")
+MOST_ROWS = {"buses": limits.BUSES, "plants": limits.PLANTS, "sites": limits.SITES, "lines": 4 * limits.BUSES}
