@@ -1,0 +1,1 @@
+"""The physics: DC sensitivities, the schedule and forecast errors."""

@@ -1,0 +1,72 @@
+"""How loads, wind and PV miss their forecasts, and the need for balancing that follows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bm_env.core.kernel import kernel
+from bm_env.core.units import Array
+from bm_env.grid.streams import Stream, normal, uniform
+from bm_env.scenario.arrays import membership, zone_index
+from bm_env.scenario.model import Scenario, rules_of
+
+_WEIBULL_SCALE = 1 / math.gamma(1.5)  # of the mean, at shape 2
+_WEIBULL_SIGMA = math.sqrt(4 / math.pi - 1)
+
+SIGMA, CEILING, SIGN, BIAS, WEIBULL = range(5)
+
+
+class Errors(NamedTuple):
+    """The sites that can deviate, grouped by zone."""
+
+    site: Array  # [error]: the row in the sites table
+    zone_start: Array  # [zone + 1]
+    law: Array  # [error, SIGMA … WEIBULL]
+    forecast_mw: Array  # [day, interval, error]
+
+
+def error_model(scenario: Scenario, forecast_mw: Array, weibull: bool) -> Errors:
+    sites, rules = scenario.sites, rules_of(scenario).errors
+    is_load, is_weibull = sites.kind == "load", (sites.kind == "wind") & weibull
+    sigma = sites.kind.map({"load": rules.load_sigma, "wind": rules.wind_sigma, "pv": rules.pv_sigma})
+    sigma = sigma.fillna(0.0).mask(is_weibull, _WEIBULL_SIGMA)
+    ceiling = sites.capacity_mw.mask(is_load, np.inf)
+    law = np.column_stack([sigma, ceiling, np.where(is_load, 1, -1), sites.bias_mw, is_weibull]).astype(float)
+    zone = zone_index(scenario, sites.bus)
+    site = np.flatnonzero((sigma > 0) | (sites.bias_mw != 0))
+    site = site[np.argsort(zone[site], kind="stable")]
+    zone_start = np.searchsorted(zone[site], np.arange(len(scenario.zones) + 1))
+    return Errors(site, zone_start, law[site], np.ascontiguousarray(forecast_mw[..., site]))
+
+
+def need_sigma_mw(errors: Errors) -> Array:
+    """[day, interval, zone]: the standard deviation of need, before truncation."""
+    zones = len(errors.zone_start) - 1
+    zone = np.repeat(np.arange(zones), np.diff(errors.zone_start))
+    return np.asarray(np.sqrt((errors.forecast_mw * errors.law[:, SIGMA]) ** 2 @ membership(zone, zones)))
+
+
+@kernel
+def draw_errors(
+    errors: Errors, day: int, interval: int, stream: Stream, site_mw: Array, need_mw: Array
+) -> None:
+    """Fill `site_mw[error]` with each site's part of the need, and `need_mw[zone]` with their sums."""
+    law, forecasts = errors.law, errors.forecast_mw[day, interval]
+    for zone in range(len(need_mw)):
+        need = 0.0
+        for site in range(np.uint64(errors.zone_start[zone]), np.uint64(errors.zone_start[zone + 1])):
+            forecast, ceiling = forecasts[site], law[site, CEILING]
+            if forecast <= 0 or forecast > ceiling:  # a sleeping site, or an import running backwards
+                actual = forecast
+            elif law[site, WEIBULL]:
+                chance, stream = uniform(stream)
+                actual = min(forecast * _WEIBULL_SCALE * math.sqrt(-math.log(chance)), ceiling)
+            else:
+                actual = -1.0
+                while actual < 0 or actual > ceiling:
+                    deviation, stream = normal(stream)
+                    actual = forecast + forecast * law[site, SIGMA] * deviation
+            site_mw[site] = part = law[site, SIGN] * (actual - forecast + law[site, BIAS])
+            need += part
+        need_mw[zone] = need

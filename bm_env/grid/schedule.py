@@ -1,0 +1,195 @@
+"""The day before: which plants run, and at what output."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bm_env.core.errors import InputError
+from bm_env.core.lp import Program
+from bm_env.core.units import INTERVALS, INTERVALS_PER_HOUR, Array, clock
+from bm_env.grid.network import Network, incidence
+from bm_env.grid.opf import Bounds, Opf
+from bm_env.scenario.arrays import day_names, forecast_mw, plant_costs
+from bm_env.scenario.model import Scenario, rules_of
+
+_TOLERANCE = 1e-6
+
+
+class Schedule(NamedTuple):
+    """Every array starts with [day, interval]."""
+
+    on: Array  # [plant]
+    output_mw: Array  # [plant]
+    site_mw: Array  # [site]: the forecast, less what is curtailed
+    flow_mw: Array  # [line]
+    price_eur_mwh: Array  # [bus]: the cost of one more MWh there
+
+
+def make_schedule(scenario: Scenario, network: Network, need_sigma_mw: Array) -> Schedule:
+    """Commit and dispatch each day. `need_sigma_mw[day, interval, zone]` sizes the headroom."""
+    opf = Opf(scenario, network)
+    headroom_mw = rules_of(scenario).schedule.headroom_sigmas * need_sigma_mw
+    days = []
+    for name, forecast, headroom, cost in zip(
+        day_names(scenario), forecast_mw(scenario), headroom_mw, plant_costs(scenario), strict=True
+    ):
+        program = Program(opf.matrix, opf.cost(cost))
+        bounds = [opf.bounds(*interval) for interval in zip(forecast, headroom, strict=True)]
+        on = _commit(opf, program, bounds)
+        solution, duals = _dispatch_in_turn(opf, program, bounds, on)
+        if _imbalance_mw(opf, solution).any():
+            solution, duals = dispatch_at_once(opf, opf.cost(cost), bounds, on)
+            _refuse_imbalance(scenario, name, _imbalance_mw(opf, solution))
+        days.append(
+            (
+                on,
+                _share_among_twins(opf.plants, on, solution[:, opf.at["output"]]),
+                np.array([opf.site_mw(*interval) for interval in zip(solution, forecast, strict=True)]),
+                np.array([opf.flow_mw(interval) for interval in solution]),
+                duals[:, : network.buses],
+            )
+        )
+    return Schedule(*map(np.array, zip(*days, strict=True)))
+
+
+def _load(program: Program, bounds: Bounds) -> None:
+    program.set_bounds(bounds.low, bounds.high)
+    program.set_row_bounds(bounds.row_low, bounds.row_high)
+
+
+def _commit(opf: Opf, program: Program, bounds: list[Bounds]) -> Array:
+    """[interval, plant]. Each hour is committed for its interval of highest net load."""
+    net_load = np.array([b.row_low[: opf.network.buses].sum() for b in bounds]).reshape(
+        -1, INTERVALS_PER_HOUR
+    )
+    hours = []
+    for hour, interval in enumerate(net_load.argmax(1)):
+        _load(program, bounds[hour * INTERVALS_PER_HOUR + interval])
+        hours.append(_round_commitment(opf, program))
+    on = np.array(hours)
+    for plant, least in enumerate(np.ceil(opf.plants.min_run_h).astype(int)):
+        on[:, plant] = _keep_running(on[:, plant], least)
+    return np.repeat(on, INTERVALS_PER_HOUR, axis=0)
+
+
+def _round_commitment(opf: Opf, program: Program) -> Array:
+    """Let plants be partly on, then switch one such plant at a time on or off, whichever costs less."""
+    columns, free_to_idle = opf.at["on"], (opf.plants.min_mw == 0).to_numpy()
+    ones = np.ones(free_to_idle.sum())
+    program.set_bounds(ones, ones, columns[free_to_idle])
+
+    def cost_with(plant: int, state: float) -> float:
+        program.set_bounds(np.array([state]), np.array([state]), columns[[plant]])
+        return program.solve()
+
+    program.solve()
+    while True:
+        on = program.solution()[columns]
+        partly = (on > _TOLERANCE) & (on < 1 - _TOLERANCE)
+        if not partly.any():
+            return np.asarray(on > 0.5)
+        plant = int(np.argmax(np.round(on, 6) * partly))
+        if cost_with(plant, 0.0) < cost_with(plant, 1.0):
+            cost_with(plant, 0.0)
+
+
+def _keep_running(on: Array, hours: int) -> Array:
+    """Lengthen runs, and bridge stops, that are shorter than `hours`."""
+    on = on.copy()
+    for hour in range(1, len(on)):
+        if on[hour] and not on[hour - 1]:
+            on[hour : hour + hours] = True
+        elif on[hour - 1] and on[hour : hour + hours].any():
+            on[hour] = True
+    return on
+
+
+def _committed(opf: Opf, bounds: list[Bounds], on: Array) -> list[Bounds]:
+    """Bounds with the commitment fixed. A plant starts at, and ramps down to, one step from zero."""
+    plants = opf.plants
+    ramp = plants.ramp_mw.to_numpy()
+    ceiling = np.where(on, plants.max_mw, 0.0)
+    for order in (range(INTERVALS), range(INTERVALS - 1, -1, -1)):
+        for last, interval in zip(order, order[1:], strict=False):
+            reach = np.where(on[last], ceiling[last] + ramp, np.maximum(plants.min_mw.to_numpy(), ramp))
+            ceiling[interval] = np.minimum(ceiling[interval], reach)
+    fixed = []
+    for interval, free in enumerate(bounds):
+        low, high = free.low.copy(), free.high.copy()
+        low[opf.at["on"]] = high[opf.at["on"]] = on[interval]
+        high[opf.at["output"]] = ceiling[interval]
+        fixed.append(free._replace(low=low, high=high))
+    return fixed
+
+
+def _dispatch_in_turn(opf: Opf, program: Program, bounds: list[Bounds], on: Array) -> tuple[Array, Array]:
+    """Each interval at least cost within a ramp of the one before: far quicker than all at once."""
+    output, ramp = opf.at["output"], opf.plants.ramp_mw.to_numpy()
+    solutions: list[Array] = []
+    duals = []
+    for interval, fixed in enumerate(_committed(opf, bounds, on)):
+        if interval:
+            running, last = on[interval] & on[interval - 1], solutions[-1][output]
+            fixed.high[output] = np.minimum(fixed.high[output], np.where(running, last + ramp, np.inf))
+            fixed.low[output] = np.clip(np.where(running, last - ramp, 0), 0, fixed.high[output])
+        _load(program, fixed)
+        _solve(program)
+        solutions.append(program.solution())
+        duals.append(program.duals())
+    return np.array(solutions), np.array(duals)
+
+
+def dispatch_at_once(opf: Opf, cost: Array, bounds: list[Bounds], on: Array) -> tuple[Array, Array]:
+    """The whole day as one program, for a fleet so slow that it must ramp ahead of the load."""
+    step = sparse.eye_array(INTERVALS - 1, INTERVALS, k=1) - sparse.eye_array(INTERVALS - 1, INTERVALS)
+    ramps = sparse.kron(step, incidence(opf.at["output"], opf.width).T)
+    ramp = np.where(on[1:] & on[:-1], opf.plants.ramp_mw, np.inf).ravel()
+    matrix = sparse.vstack([sparse.kron(sparse.eye_array(INTERVALS), opf.matrix), ramps])
+    program = Program(matrix, np.tile(cost, INTERVALS), presolve=True)
+    day = Bounds(*map(np.concatenate, zip(*_committed(opf, bounds, on), strict=True)))
+    _load(
+        program, day._replace(row_low=np.append(day.row_low, -ramp), row_high=np.append(day.row_high, ramp))
+    )
+    _solve(program)
+    return program.solution().reshape(INTERVALS, -1), program.duals()[: len(day.row_low)].reshape(
+        INTERVALS, -1
+    )
+
+
+def _solve(program: Program) -> None:
+    if program.solve() == np.inf:
+        raise InputError(
+            "no schedule keeps the lines within their ratings; check their shift_deg and rating_mw"
+        )
+
+
+def _imbalance_mw(opf: Opf, solution: Array) -> Array:
+    """[interval, bus]: positive where load is shed, negative where power has nowhere to go."""
+    return np.asarray((solution[:, opf.at["shed"]] - solution[:, opf.at["surplus"]]).round(4))
+
+
+def _refuse_imbalance(scenario: Scenario, day: str, imbalance_mw: Array) -> None:
+    if imbalance_mw.any():
+        interval, bus = np.unravel_index(np.abs(imbalance_mw).argmax(), imbalance_mw.shape)
+        mw = imbalance_mw[interval, bus]
+        cause = (
+            "of load cannot be served; add plant or line capacity, or lower the load"
+            if mw > 0
+            else "has nowhere to go; lower min_mw or min_run_h, or raise ramp_mw"
+        )
+        raise InputError(
+            f"scenario {scenario.name!r} has no feasible schedule: on {day!r} at {clock(int(interval))}, "
+            f"{abs(mw):,.1f} MW at bus {scenario.buses.bus[bus]!r} {cause}"
+        )
+
+
+def _share_among_twins(plants: pd.DataFrame, on: Array, output_mw: Array) -> Array:
+    """Equal plants at one bus that run in the same hours get the same output."""
+    keys = [
+        plants[name] for name in ("bus", "min_mw", "max_mw", "ramp_mw", "cost_eur_mwh", "fast_start", "fuel")
+    ]
+    keys += [plants.efficiency.fillna(0), pd.Series([hours.tobytes() for hours in on.T])]
+    shared = pd.DataFrame(output_mw.T).groupby(keys).transform("mean").to_numpy().T
+    return np.asarray(np.clip(shared.round(9), on * plants.min_mw.to_numpy(), on * plants.max_mw.to_numpy()))
