@@ -1,0 +1,45 @@
+"""Italy's balancing market: each plant picks a markup, and the operator buys what it needs."""
+
+from typing import Any, Unpack
+
+from pettingzoo import AECEnv
+
+from bm_env.core.files import PathLike
+from bm_env.core.units import Array
+from bm_env.envs.balancing.engine import BalancingEngine
+from bm_env.envs.balancing.options import BalancingKeywords, BalancingOptions
+from bm_env.envs.parallel import MarketEnv, as_aec
+from bm_env.scenario.model import Scenario
+
+__all__ = ["env", "parallel_env", "vector_env"]
+
+
+def vector_env(
+    scenario: Scenario | PathLike = "italy",
+    num_envs: int = 256,
+    *,
+    threads: int | None = None,
+    **options: Unpack[BalancingKeywords],
+) -> BalancingEngine:
+    """`num_envs` independent markets, stepped together as arrays [env, agent, ...]."""
+    return BalancingEngine(scenario, BalancingOptions.parse(options, what="option"), num_envs, threads)
+
+
+def parallel_env(
+    scenario: Scenario | PathLike = "italy",
+    *,
+    render_mode: str | None = None,
+    **options: Unpack[BalancingKeywords],
+) -> MarketEnv:
+    """A PettingZoo `ParallelEnv`."""
+    return MarketEnv(BalancingEngine(scenario, BalancingOptions.parse(options, what="option")), render_mode)
+
+
+def env(
+    scenario: Scenario | PathLike = "italy",
+    *,
+    render_mode: str | None = None,
+    **options: Unpack[BalancingKeywords],
+) -> AECEnv[str, Array, Any]:
+    """A PettingZoo `AECEnv`."""
+    return as_aec(parallel_env(scenario, render_mode=render_mode, **options))

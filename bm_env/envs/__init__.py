@@ -1,0 +1,1 @@
+"""One batched engine per market, and the views that training stacks expect."""

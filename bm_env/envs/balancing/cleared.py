@@ -1,0 +1,28 @@
+"""What `last_market` holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bm_env.core.units import Array
+
+
+@dataclass(frozen=True)
+class ClearedMarket:
+    """One interval's offers and results. In a vector environment, each array starts with [env]."""
+
+    interval: int
+    zone: Array  # [agent], like the following
+    cost: Array
+    up_price: Array
+    up_mw: Array
+    down_price: Array
+    down_mw: Array
+    accepted_mw: Array  # negative when downward
+    paid_eur: Array  # by the operator, so negative when the plant pays back
+    profit_eur: Array
+    need_mw: Array  # [zone], positive when upward
+    unserved_mw: Array  # [zone], never negative
+
+    def __getitem__(self, name: str) -> Array:
+        return np.asarray(vars(self)[name])

@@ -1,0 +1,154 @@
+"""The balancing market as a vector environment."""
+
+import numpy as np
+import pandas as pd
+
+from bm_env.core import limits
+from bm_env.core.buffers import Recycler
+from bm_env.core.files import PathLike
+from bm_env.core.threads import in_threads, thread_count
+from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
+from bm_env.envs.balancing import picture
+from bm_env.envs.balancing.cleared import ClearedMarket
+from bm_env.envs.balancing.layout import NEED, UNSERVED, make_market, make_state
+from bm_env.envs.balancing.observation import ZONE_FEATURES, make_lens, observe
+from bm_env.envs.balancing.options import BalancingOptions
+from bm_env.envs.balancing.step import Batch, Scratch, begin_days, play_interval
+from bm_env.envs.engine import Engine, Seats, whole_number
+from bm_env.grid.system import prepare
+from bm_env.scenario.arrays import with_res_share
+from bm_env.scenario.model import Scenario
+
+
+class BalancingEngine(Engine):
+    name = "balancing_v0"
+    cost_names = ("unserved_mwh",)
+    steps_per_day = INTERVALS
+
+    def __init__(
+        self,
+        scenario: Scenario | PathLike,
+        options: BalancingOptions,
+        num_envs: int = 1,
+        threads: int | None = None,
+    ) -> None:
+        super().__init__(num_envs)
+        self.options, self.scenario = options, Scenario.load(scenario)
+        if options.res_share is not None:
+            self.scenario = with_res_share(self.scenario, options.res_share)
+        self.system = prepare(self.scenario, options.wind == "weibull")
+        market = make_market(self.system)
+        lens, features = make_lens(self.system, market, options.reveal)
+        plants, agents, zones = self.scenario.plants, len(market.zone), self.system.network.zones
+        per_env = sum(array.nbytes for array in make_state(market, 1)) + 2 * lens.template.nbytes
+        limits.check_memory(f"num_envs={num_envs}", self.num_envs * per_env, "use fewer")
+
+        self._threads = thread_count(
+            self.num_envs, None if threads is None else whole_number("threads", threads, least=1)
+        )
+        scratch = Scratch(  # padded, so that no two threads write to one cache line
+            np.zeros((self._threads, 2, agents + 16)),
+            np.zeros((self._threads, zones, ZONE_FEATURES + 21), np.float32),
+        )
+        self.batch = Batch(market, lens, make_state(market, self.num_envs), scratch)
+        self._observations = Recycler((self.num_envs, *lens.template.shape), np.float32)
+        split = options.actions == "split"
+        self.seats = Seats(
+            agents=tuple(f"plant_{index}" for index in range(agents)),
+            groups=tuple(plants.technology),
+            feature_names=features,
+            num_levels=market.markup.shape[1],
+            action_shape=(2,) if split else (),
+            action_mask=np.ones((agents, 1 + split), bool),
+            num_situations=INTERVALS * (1 + lens.shows_direction),
+            markups=market.markup,
+            reward_scale_eur=np.maximum(
+                np.abs(market.cost).max(0) * market.offer_mw.max((0, 1, 2)) * INTERVAL_H, 1.0
+            ),
+            sequential=False,
+        )
+        self.roster = pd.DataFrame(
+            {
+                "agent": self.seats.agents,
+                "name": plants.plant,
+                "zone": np.array(self.scenario.zones, object)[market.zone],
+                "technology": plants.technology,
+            }
+        )
+
+    def _begin_day(self) -> Array:
+        observations = self._observations.take()
+        in_threads(begin_days, self.num_envs, self._threads, self.batch, self._key, self._steps, observations)
+        return observations
+
+    def _play(self, levels: Array) -> tuple[Array, Array, Array]:
+        out = (
+            self._observations.take(),
+            np.empty(levels.shape[:2]),
+            np.zeros((len(self.cost_names), self.num_envs)),
+        )
+        in_threads(
+            play_interval, self.num_envs, self._threads, self.batch, self._key, self._steps, levels, *out
+        )
+        return out
+
+    @property
+    def last_interval(self) -> int:
+        return (self._steps - 1) % INTERVALS
+
+    def situations(self) -> Array:
+        return self.batch.state.situation.copy()
+
+    def played(self) -> tuple[Array, Array, Array]:
+        state = self.batch.state
+        downward = (state.zone_log[:, self.last_interval, NEED] < 0)[:, self.batch.market.zone]
+        accepted = state.accepted_mw[..., None]
+        if not self.seats.action_shape:
+            return np.ones(accepted.shape, bool), accepted != 0, downward[..., None].astype(np.int64)
+        side = np.broadcast_to([UP, DOWN], (*downward.shape, 2))
+        return side == downward[..., None], accepted * [1, -1] > 0, side
+
+    @property
+    def state_size(self) -> int:
+        return int(self.batch.lens.template.size)
+
+    def state(self) -> Array:
+        self._require_reset()
+        market, lens, state, scratch = self.batch
+        whole, out = lens._replace(shows_direction=True, shows_volume=True), self._observations.take()
+        spare = state._replace(situation=state.situation.copy())
+        for env in range(self.num_envs):
+            observe(
+                market,
+                whole,
+                spare,
+                env,
+                self.step_of_day if self._in_day else INTERVALS,
+                scratch.zone_rows[0],
+                out[env],
+            )
+        return out.reshape(self.num_envs, -1)
+
+    def market(self, env: int | slice) -> ClearedMarket:
+        state = self.batch.state
+        log = state.zone_log[env, self.last_interval]
+        arrays = {
+            "zone": np.broadcast_to(self.batch.market.zone.astype(np.int64), state.accepted_mw.shape)[env],
+            "cost": state.cost[env, UP],
+            "up_price": state.price[env, UP],
+            "up_mw": state.mw[env, UP],
+            "down_price": state.price[env, DOWN],
+            "down_mw": state.mw[env, DOWN],
+            "accepted_mw": state.accepted_mw[env],
+            "paid_eur": state.paid_eur[env],
+            "profit_eur": state.profit_eur[env],
+            "need_mw": log[..., NEED, :],
+            "unserved_mw": log[..., UNSERVED, :],
+        }
+        return ClearedMarket(self.last_interval, **{name: array.copy() for name, array in arrays.items()})
+
+    def describe(self) -> str:
+        return picture.as_text(self.market(0) if self._has_cleared else None, self.scenario.zones)
+
+    def draw(self) -> Array:
+        return picture.as_image(self.market(0) if self._has_cleared else None, self.scenario.zones)

@@ -1,0 +1,85 @@
+"""The arrays that the balancing kernels work on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bm_env.core.units import INTERVALS, Array
+from bm_env.grid.forecast_errors import Errors
+from bm_env.grid.system import System, offer_mw
+from bm_env.markets.merit_order import group_by_zone
+from bm_env.scenario.arrays import plant_costs, zone_index
+from bm_env.scenario.model import rules_of
+
+# Rows of `State.zone_log`. Money is what the operator pays upward, and is paid back downward.
+NEED, UNSERVED, UP_MW, DOWN_MW, UP_EUR, DOWN_EUR = range(6)
+# Rows of `State.agent_totals`.
+TOTALS = ("up_mwh", "down_mwh", "up_eur", "down_eur", "profit_eur")
+
+
+class Market(NamedTuple):
+    """What never changes."""
+
+    zone: Array  # [agent]
+    members: Array  # [agent], grouped by zone
+    zone_start: Array  # [zone + 1]
+    cost: Array  # [day, agent]
+    offer_mw: Array  # [day, interval, side, agent]
+    markup: Array  # [side, level]
+    floor: float
+    cap: float
+    errors: Errors
+
+
+class State(NamedTuple):
+    """What every copy of the market remembers. Each array starts with [env]."""
+
+    # The coming interval
+    day: Array
+    need_mw: Array  # [zone]
+    site_mw: Array  # [error]
+    situation: Array  # [agent]
+    # The last interval
+    cost: Array  # [side, agent]
+    price: Array  # [side, agent]
+    mw: Array  # [side, agent]
+    accepted_mw: Array  # [agent]
+    paid_eur: Array  # [agent]: by the operator, so negative when downward
+    profit_eur: Array  # [agent]
+    # The day so far
+    zone_log: Array  # [interval, NEED … DOWN_EUR, zone]
+    agent_totals: Array  # [TOTALS, agent]
+
+
+def make_market(system: System) -> Market:
+    scenario, rules = system.scenario, rules_of(system.scenario).market
+    zone = zone_index(scenario, scenario.plants.bus)
+    markup = [np.linspace(1, last, rules.levels) for last in (rules.max_up_markup, rules.min_down_markup)]
+    return Market(
+        zone.astype(np.uint32),
+        *group_by_zone(zone, len(scenario.zones)),
+        cost=plant_costs(scenario),
+        offer_mw=offer_mw(system),
+        markup=np.array(markup),
+        floor=rules.price_floor_eur_mwh,
+        cap=rules.price_cap_eur_mwh,
+        errors=system.errors,
+    )
+
+
+def make_state(market: Market, envs: int) -> State:
+    agents, zones = len(market.zone), len(market.zone_start) - 1
+    return State(
+        day=np.zeros(envs, np.int64),
+        need_mw=np.zeros((envs, zones)),
+        site_mw=np.zeros((envs, len(market.errors.site))),
+        situation=np.zeros((envs, agents), np.uint32),
+        cost=np.zeros((envs, 2, agents)),
+        price=np.zeros((envs, 2, agents)),
+        mw=np.zeros((envs, 2, agents)),
+        accepted_mw=np.zeros((envs, agents)),
+        paid_eur=np.zeros((envs, agents)),
+        profit_eur=np.zeros((envs, agents)),
+        zone_log=np.zeros((envs, INTERVALS, DOWN_EUR + 1, zones)),
+        agent_totals=np.zeros((envs, len(TOTALS), agents)),
+    )

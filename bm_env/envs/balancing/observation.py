@@ -1,0 +1,134 @@
+"""What a plant sees. Every feature lies in [-1, 1]; `docs/balancing.md` gives their meaning."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bm_env.core.kernel import copy_into, kernel
+from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
+from bm_env.envs.balancing.layout import DOWN_EUR, DOWN_MW, NEED, UP_EUR, UP_MW, Market, State
+from bm_env.grid.forecast_errors import BIAS, need_sigma_mw
+from bm_env.grid.system import System
+from bm_env.scenario.arrays import membership, zone_index
+from bm_env.scenario.tables import RENEWABLE
+
+_KNOWN_AHEAD = (
+    "time_of_day",
+    "time_sin",
+    "time_cos",
+    "zone_load",
+    "zone_renewables",
+    "zone_up_mw",
+    "zone_down_mw",
+)
+_OF_ZONE = (*_KNOWN_AHEAD, "direction", "need", "zone_last_need", "zone_last_price")
+_OF_PLANT = ("cost", "up_mw", "down_mw", "last_accepted_mw", "last_profit")
+_AHEAD, ZONE_FEATURES = len(_KNOWN_AHEAD), len(_OF_ZONE)
+
+
+class Lens(NamedTuple):
+    """The parts of an observation that are known before the day, and the scales of the rest."""
+
+    template: Array  # [agent, feature]: the one-hot features, zero elsewhere
+    known_ahead: Array  # [day, interval + 1, zone, feature]
+    per_need_mw: Array  # [zone]
+    per_offer_mw: float
+    per_cost: float
+    per_price: float
+    shows_direction: bool
+    shows_volume: bool
+
+
+def make_lens(system: System, market: Market, reveal: str) -> tuple[Lens, tuple[str, ...]]:
+    """The lens, and the names of the features."""
+    scenario, zones = system.scenario, len(system.scenario.zones)
+    technology, technologies = pd.factorize(scenario.plants.technology, sort=True)
+    names = (
+        *_OF_ZONE,
+        *_OF_PLANT,
+        *(f"technology_{t}" for t in technologies),
+        *(f"zone_is_{z}" for z in scenario.zones),
+    )
+    blank = np.zeros((len(technology), len(_OF_ZONE + _OF_PLANT)))
+    template = np.hstack([blank, membership(technology, len(technologies)), membership(market.zone, zones)])
+
+    sites = scenario.sites
+    site_zone = membership(zone_index(scenario, sites.bus), zones)
+    by_zone = [
+        system.schedule.site_mw @ (site_zone * sites[["kind"]].isin(kinds).to_numpy())
+        for kinds in (["load"], RENEWABLE)
+    ]
+    by_zone += [market.offer_mw[:, :, side] @ membership(market.zone, zones) for side in (UP, DOWN)]
+    forecasts = np.stack(by_zone, axis=-1)
+    forecasts = np.concatenate([forecasts, forecasts[:, -1:]], axis=1) * _per(forecasts.max((0, 1)))
+    time = np.arange(INTERVALS + 1) / INTERVALS
+    clock = np.column_stack([time, np.sin(2 * np.pi * time), np.cos(2 * np.pi * time)])
+    known_ahead = np.concatenate(
+        [np.broadcast_to(clock[:, None], (*forecasts.shape[:3], 3)), forecasts], axis=-1
+    )
+
+    bias_mw = np.abs(market.errors.law[:, BIAS]) @ site_zone[market.errors.site]
+    dearest = np.abs(market.cost).max()
+    lens = Lens(
+        template.astype(np.float32),
+        np.ascontiguousarray(known_ahead, np.float32),
+        per_need_mw=_per(4 * need_sigma_mw(market.errors).max((0, 1)) + bias_mw),
+        per_offer_mw=float(_per(scenario.plants[["ramp_mw", "max_mw"]].min(axis=1).max())),
+        per_cost=float(_per(dearest)),
+        per_price=float(_per(dearest * np.abs(market.markup).max())),
+        shows_direction=reveal != "none",
+        shows_volume=reveal == "volume",
+    )
+    return lens, names
+
+
+def _per(largest: Array) -> Array:
+    return np.asarray(1 / np.where(largest > 0, largest, 1.0))
+
+
+@kernel
+def _bounded(value: float) -> float:
+    return min(max(value, -1.0), 1.0)
+
+
+@kernel
+def _zone_features(lens: Lens, state: State, env: int, interval: int, zone: int, row: Array) -> None:
+    ahead = lens.known_ahead[state.day[env], interval, zone]
+    for feature in range(_AHEAD):
+        row[feature] = ahead[feature]
+    need = state.need_mw[env, zone]
+    row[_AHEAD] = np.sign(need) if lens.shows_direction else 0.0
+    row[_AHEAD + 1] = _bounded(need * lens.per_need_mw[zone]) if lens.shows_volume else 0.0
+    row[_AHEAD + 2] = row[_AHEAD + 3] = 0.0
+    if interval > 0:
+        last = state.zone_log[env, interval - 1]
+        mwh = (last[UP_MW, zone] + last[DOWN_MW, zone]) * INTERVAL_H
+        row[_AHEAD + 2] = _bounded(last[NEED, zone] * lens.per_need_mw[zone])
+        if mwh > 0:
+            row[_AHEAD + 3] = _bounded((last[UP_EUR, zone] + last[DOWN_EUR, zone]) / mwh * lens.per_price)
+
+
+@kernel
+def observe(
+    market: Market, lens: Lens, state: State, env: int, interval: int, rows: Array, out: Array
+) -> None:
+    """Fill `out[agent, feature]` for the coming interval. `rows[zone, feature]` is scratch."""
+    copy_into(lens.template, out)
+    for zone in range(len(rows)):
+        _zone_features(lens, state, env, interval, zone, rows[zone])
+    day = state.day[env]
+    cost, mw = market.cost[day], market.offer_mw[day, min(interval, INTERVALS - 1)]
+    accepted, profit, situation = state.accepted_mw[env], state.profit_eur[env], state.situation[env]
+    per_last_mw = lens.per_offer_mw * (interval > 0)
+    per_last_eur = per_last_mw * lens.per_price / INTERVAL_H
+    for agent in range(len(out)):
+        row, own = rows[market.zone[agent]], out[agent]
+        for feature in range(ZONE_FEATURES):
+            own[feature] = row[feature]
+        own[ZONE_FEATURES] = _bounded(cost[agent] * lens.per_cost)
+        own[ZONE_FEATURES + 1] = min(mw[UP, agent] * lens.per_offer_mw, 1.0)
+        own[ZONE_FEATURES + 2] = min(mw[DOWN, agent] * lens.per_offer_mw, 1.0)
+        own[ZONE_FEATURES + 3] = _bounded(accepted[agent] * per_last_mw)
+        own[ZONE_FEATURES + 4] = _bounded(profit[agent] * per_last_eur)
+        situation[agent] = (2 * interval + (row[_AHEAD] < 0)) if lens.shows_direction else interval

@@ -1,0 +1,29 @@
+"""The balancing market's options, as keywords and as flags."""
+
+from typing import Literal, TypedDict
+
+from pydantic import Field
+
+from bm_env.core.settings import Settings
+
+Actions = Literal["single", "split"]
+Reveal = Literal["direction", "none", "volume"]
+Wind = Literal["gaussian", "weibull"]
+
+
+class BalancingOptions(Settings):
+    actions: Actions = "single"
+    """One level for both offers, or one each for the upward and the downward offer."""
+    reveal: Reveal = "direction"
+    """What a plant learns about its zone's need before it bids."""
+    wind: Wind = "gaussian"
+    """The distribution of wind about its forecast."""
+    res_share: float | None = Field(default=None, ge=0, le=2)
+    """Scale wind and PV so that their daily peak is this share of load, such as 0.4."""
+
+
+class BalancingKeywords(TypedDict, total=False):
+    actions: Actions
+    reveal: Reveal
+    wind: Wind
+    res_share: float | None

@@ -1,0 +1,127 @@
+"""One interval of the balancing market, for a range of its copies: offer, clear, settle, move on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bm_env.core.kernel import copy_into, kernel
+from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
+from bm_env.envs.balancing.layout import NEED, UNSERVED, UP_EUR, UP_MW, Market, State
+from bm_env.envs.balancing.observation import Lens, observe
+from bm_env.grid.forecast_errors import draw_errors
+from bm_env.grid.streams import open_stream
+from bm_env.markets.merit_order import clear_zones, offer_price
+
+
+class Scratch(NamedTuple):
+    """Each array starts with [thread]."""
+
+    offers: Array  # [2, agent + 1]
+    zone_rows: Array  # [zone, feature]
+
+
+class Batch(NamedTuple):
+    market: Market
+    lens: Lens
+    state: State
+    scratch: Scratch
+
+
+@kernel
+def place_offers(market: Market, state: State, env: int, interval: int, levels: Array) -> None:
+    """Price both offers of every plant from `levels[agent, slot]`."""
+    day = state.day[env]
+    copy_into(market.offer_mw[day, interval], state.mw[env])
+    for side in (UP, DOWN):
+        slot = np.uint64(min(side, levels.shape[1] - 1))
+        cost, price, markup = state.cost[env, side], state.price[env, side], market.markup[side]
+        copy_into(market.cost[day], cost)
+        for agent in range(len(price)):
+            price[agent] = offer_price(
+                cost[agent], markup[np.uint64(levels[agent, slot])], market.floor, market.cap
+            )
+
+
+@kernel
+def _clear(market: Market, state: State, scratch: Scratch, thread: int, env: int, interval: int) -> None:
+    price, accepted, paid = state.price[env], state.accepted_mw[env], state.paid_eur[env]
+    unserved = state.zone_log[env, interval, UNSERVED]
+    clear_zones(
+        price,
+        state.mw[env],
+        state.need_mw[env],
+        market.members,
+        market.zone_start,
+        scratch.offers[thread],
+        accepted,
+        unserved,
+    )
+    for agent in range(len(paid)):
+        up, down = price[UP, agent], price[DOWN, agent]
+        paid[agent] = (up if accepted[agent] > 0 else down) * accepted[agent] * INTERVAL_H
+
+
+@kernel
+def _settle(market: Market, state: State, env: int, interval: int) -> None:
+    """Work out profits, and add the interval to the day's books."""
+    accepted, paid, profit = state.accepted_mw[env], state.paid_eur[env], state.profit_eur[env]
+    cost, log, totals = state.cost[env], state.zone_log[env, interval], state.agent_totals[env]
+    for agent in range(len(profit)):
+        up, down = cost[UP, agent], cost[DOWN, agent]
+        profit[agent] = paid[agent] - (up if accepted[agent] > 0 else down) * accepted[agent] * INTERVAL_H
+    if interval == 0:
+        totals[:] = 0.0
+    copy_into(state.need_mw[env], log[NEED])
+    log[UP_MW:] = 0.0
+    for agent in range(len(profit)):
+        if accepted[agent] != 0:
+            side, sign = (UP, 1.0) if accepted[agent] > 0 else (DOWN, -1.0)
+            log[UP_MW + side, market.zone[agent]] += sign * accepted[agent]
+            log[UP_EUR + side, market.zone[agent]] += sign * paid[agent]
+            totals[side, agent] += sign * accepted[agent] * INTERVAL_H
+            totals[2 + side, agent] += sign * paid[agent]
+            totals[4, agent] += profit[agent]
+
+
+@kernel
+def _open(batch: Batch, thread: int, env: int, key: np.uint64, step: int, interval: int, out: Array) -> None:
+    """Draw the coming interval's need, and show it as far as it is revealed."""
+    market, lens, state, scratch = batch
+    if interval < INTERVALS:
+        stream = open_stream(key, env, step)
+        draw_errors(market.errors, state.day[env], interval, stream, state.site_mw[env], state.need_mw[env])
+    else:
+        state.need_mw[env] = 0.0
+    observe(market, lens, state, env, interval, scratch.zone_rows[thread], out)
+
+
+@kernel
+def begin_days(
+    thread: int, first: int, stop: int, batch: Batch, key: np.uint64, step: int, observations: Array
+) -> None:
+    for env in range(first, stop):
+        _open(batch, thread, env, key, step, 0, observations[env])
+
+
+@kernel
+def play_interval(
+    thread: int,
+    first: int,
+    stop: int,
+    batch: Batch,
+    key: np.uint64,
+    step: int,
+    levels: Array,  # [env, agent, slot]
+    observations: Array,  # out: [env, agent, feature]
+    rewards: Array,  # out: [env, agent]
+    costs: Array,  # out: [cost, env]
+) -> None:
+    market, _, state, scratch = batch
+    interval = step % INTERVALS
+    for env in range(first, stop):
+        place_offers(market, state, env, interval, levels[env])
+        _clear(market, state, scratch, thread, env, interval)
+        _settle(market, state, env, interval)
+        copy_into(state.profit_eur[env], rewards[env])
+        costs[0, env] = state.zone_log[env, interval, UNSERVED].sum() * INTERVAL_H
+        _open(batch, thread, env, key, step + 1, interval + 1, observations[env])

@@ -1,0 +1,243 @@
+"""What every market's vector environment has in common: seeding, checked actions, and the day's end."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from gymnasium import spaces
+
+from bm_env.core.errors import InputError, unknown
+from bm_env.core.kernel import kernel
+from bm_env.core.units import Array
+from bm_env.scenario.model import Scenario
+
+Step = tuple[Array, Array, Array, Array, dict[str, Array]]
+
+
+@dataclass(frozen=True)
+class Seats:
+    """What a learner knows about the agents that it plays for."""
+
+    agents: tuple[str, ...]
+    groups: tuple[str, ...]  # by agent: its technology, or a company's name
+    feature_names: tuple[str, ...]
+    num_levels: int
+    action_shape: tuple[int, ...]  # () for one level per agent, else (slots,)
+    action_mask: Array  # [agent, slot]: False where a slot is padding
+    num_situations: int
+    markups: Array  # [side, level]
+    reward_scale_eur: Array  # [agent]: a reward of the usual size
+    sequential: bool  # whether an action changes later steps
+
+    @property
+    def num_agents(self) -> int:
+        return len(self.agents)
+
+    @property
+    def num_slots(self) -> int:
+        return int(self.action_mask.shape[1])
+
+    def only(self, index: Array) -> "Seats":
+        return replace(
+            self,
+            agents=tuple(self.agents[i] for i in index),
+            groups=tuple(self.groups[i] for i in index),
+            action_mask=self.action_mask[index],
+            reward_scale_eur=self.reward_scale_eur[index],
+        )
+
+
+class Engine(ABC):
+    """Many independent copies of one market, stepped together. Arrays are [env, agent, ...]."""
+
+    name: ClassVar[str]
+    cost_names: ClassVar[tuple[str, ...]]  # the keys of infos
+
+    scenario: Scenario
+    seats: Seats
+    roster: pd.DataFrame  # a row per agent: what results and mixed populations know it by
+    steps_per_day: int
+
+    def __init__(self, num_envs: int) -> None:
+        self.num_envs = whole_number("num_envs", num_envs, least=1)
+        self._key: np.uint64 | None = None
+        self._steps = 0  # since seeding: the counter of the random streams
+        self._in_day = False
+        self._has_cleared = False
+
+    @abstractmethod
+    def _begin_day(self) -> Array:
+        """Start every copy's next day, and return the observations."""
+
+    @abstractmethod
+    def _play(self, levels: Array) -> tuple[Array, Array, Array]:
+        """Clear one step. Returns new arrays: observations, rewards and costs[cost, env]."""
+
+    @abstractmethod
+    def situations(self) -> Array:
+        """[env, agent]: the row of a table-based policy that the coming step falls in."""
+
+    @abstractmethod
+    def played(self) -> tuple[Array, Array, Array]:
+        """[env, agent, slot] for the last step: whether the slot's market was open, whether its
+        offer was accepted, and the side that it was on."""
+
+    @abstractmethod
+    def state(self) -> Array:
+        """[env, feature]: everything, hidden or not, for a central critic."""
+
+    @abstractmethod
+    def market(self, env: int | slice) -> Any:
+        """The last step's offers and results, as copies."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The first copy's last step, as text."""
+
+    @abstractmethod
+    def draw(self) -> Array:
+        """The first copy's last step, as an RGB image."""
+
+    @property
+    @abstractmethod
+    def state_size(self) -> int: ...
+
+    @property
+    def unwrapped(self) -> "Engine":
+        return self
+
+    @property
+    def num_agents(self) -> int:
+        return self.seats.num_agents
+
+    @property
+    def possible_agents(self) -> list[str]:
+        return list(self.seats.agents)
+
+    @property
+    def feature_names(self) -> list[str]:
+        return list(self.seats.feature_names)
+
+    @property
+    def single_observation_space(self) -> spaces.Box:
+        return spaces.Box(-1.0, 1.0, (len(self.seats.feature_names),), np.float32)
+
+    @property
+    def single_action_space(self) -> spaces.Space[Any]:
+        shape, levels = self.seats.action_shape, self.seats.num_levels
+        return spaces.MultiDiscrete(np.full(shape, levels)) if shape else spaces.Discrete(levels)
+
+    @property
+    def last_market(self) -> Any:
+        self._require_cleared()
+        return self.market(slice(None))
+
+    @property
+    def step_of_day(self) -> int:
+        return self._steps % self.steps_per_day
+
+    def reset(
+        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Array]]:
+        """Start a new day. A seed restarts the sequence of days."""
+        if seed is not None or self._key is None:
+            entropy = None if seed is None else whole_number("seed", seed, least=0)
+            self._key, self._steps = np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0], 0
+        elif self._in_day:
+            self._steps += self.steps_per_day - self.step_of_day
+        self._in_day, self._has_cleared = True, False
+        return self._begin_day(), {name: np.zeros(self.num_envs) for name in self.cost_names}
+
+    def step(self, levels: Any) -> Step:
+        """Play `levels[env, agent]`. The day's last step is truncated and starts the next day: it
+        returns that day's first observations, and its own in `infos["final_observation"]`."""
+        observations, rewards, costs = self.advance(self.checked(levels))
+        infos = dict(zip(self.cost_names, costs, strict=True))
+        ended = not self._in_day
+        if ended:
+            infos["final_observation"], observations = observations, self.next_day()
+        return observations, rewards, np.zeros(rewards.shape, bool), np.full(rewards.shape, ended), infos
+
+    def advance(self, levels: Array) -> tuple[Array, Array, Array]:
+        """One step on checked levels, without starting another day."""
+        if not self._in_day:
+            raise RuntimeError("call reset() before step(): no day is under way")
+        result = self._play(levels)
+        self._steps += 1
+        self._in_day, self._has_cleared = self._steps % self.steps_per_day != 0, True
+        return result
+
+    def next_day(self) -> Array:
+        """Go on after a day's last step, keeping that step's results readable."""
+        self._in_day = True
+        return self._begin_day()
+
+    def checked(self, levels: Any) -> Array:
+        """`levels` as int64 [env, agent, slot], or an error that names the agent at fault."""
+        seats = self.seats
+        try:
+            levels = np.asarray(levels)
+        except ValueError:
+            raise InputError("levels must be one rectangular array") from None
+        shape = (self.num_envs, len(seats.agents), *seats.action_shape)
+        if levels.shape != shape:
+            raise InputError(f"levels must have the shape {shape}, for [env, agent, ...], not {levels.shape}")
+        if levels.dtype.kind not in "iu":
+            raise InputError(f"levels must be whole numbers, not {levels.dtype}")
+        levels = np.require(levels, np.int64, "CW").reshape(*shape[:2], -1)
+        self.check_range(levels)
+        return levels
+
+    def check_range(self, levels: Array) -> None:
+        if not _all_below(levels.reshape(-1), self.seats.num_levels):
+            env, agent, slot = np.argwhere((levels < 0) | (levels >= self.seats.num_levels))[0]
+            where = f" in env {env}" if self.num_envs > 1 else ""
+            raise InputError(
+                f"{self.seats.agents[agent]}{where}: level {levels[env, agent, slot]} is outside "
+                f"0 to {self.seats.num_levels - 1}"
+            )
+
+    def close(self) -> None:  # noqa: B027
+        """Nothing is held open; this is here for stacks that call it."""
+
+    def _require_cleared(self) -> None:
+        if not self._has_cleared:
+            raise RuntimeError("no market has cleared since reset(); call step() first")
+
+    def _require_reset(self) -> None:
+        if self._key is None:
+            raise RuntimeError("call reset() first")
+
+
+@kernel
+def _all_below(levels: Array, count: int) -> bool:
+    highest = np.uint64(0)
+    for index in range(len(levels)):
+        highest = max(highest, np.uint64(levels[index]))  # a negative level wraps round to a huge one
+    return bool(highest < np.uint64(count))
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least}, not {value!r}")
+    return int(value)
+
+
+RENDER_MODES = ["ansi", "rgb_array"]
+
+
+def check_render_mode(mode: str | None) -> str | None:
+    if mode is not None and mode not in RENDER_MODES:
+        raise InputError(unknown("render_mode", mode, RENDER_MODES))
+    return mode
+
+
+def render(engine: Engine, mode: str | None) -> str | Array | None:
+    if mode is None:
+        return None
+    engine._require_reset()
+    return engine.describe() if mode == "ansi" else engine.draw()

@@ -1,0 +1,1 @@
+"""Market rules: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Runs, metrics, sweeps and reports."""
