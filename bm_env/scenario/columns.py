@@ -17,8 +17,8 @@ LARGEST = 1e15  # beyond this, float64 no longer counts whole units
 
 _FLAGS = dict.fromkeys(("true", "yes", "1", "1.0", "vero"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "0", "0.0", "falso"), False)
-_POINT = r"[+-]?(?:\d{1,3}(?:,\d{3})+|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?"
-_COMMA = r"[+-]?(?:\d{1,3}(?:\.\d{3})+|\d*)(?:,\d*)?(?:[eE][+-]?\d+)?"
+_POINT = r"[+-]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?"
+_COMMA = r"[+-]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?(?:[eE][+-]?\d+)?"
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1.234 may be a little over one, or over a thousand
 _BLANK_NUMBERS = ("", "null")
 

@@ -10,6 +10,7 @@ from bm_env.core.errors import InputError
 ITALY = "Europe/Rome"
 
 _YEAR_LAST = r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)"
+_NO_SUCH_MONTH = r"\d{4}[./-](?:1[3-9]|[2-9]\d)[./-]"
 _OFFSET = r"\d:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 
 
@@ -32,6 +33,7 @@ def parse_times(texts: pd.Series, where: object) -> pd.Series:
     if (retry := times.isna() & whole).any():
         times = times.fillna(pd.to_datetime(spelt[retry], format="mixed", errors="coerce", utc=True))
     bad = times.isna() | ~(whole | spelt.str.match(r"\d{8}").astype(bool)) | (zoned != zoned.iloc[:1].any())
+    bad |= spelt.str.match(_NO_SUCH_MONTH).astype(bool)  # the lenient parser would swap it with the day
     if bad.any():
         row = bad.idxmax()
         raise InputError(

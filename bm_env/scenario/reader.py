@@ -41,7 +41,8 @@ def read_table(
     rows, separator = _rows(path, columns)
     start = _header_row(rows, columns)
     names = _names(rows[start], columns, f"{path}, row {start + 1}")
-    body = _body(rows, start, path)
+    labels = {c.name for c in columns if c.kind == "text" and c.default is REQUIRED}
+    body = _body(rows, start, [at for at, name in enumerate(names) if at and name in labels], path)
     cells = pd.DataFrame(list(body.values()), index=list(body), dtype=object)
     cells = cells.reindex(columns=range(len(names))).astype(object).set_axis(names, axis=1)
     known = {column.name for column in columns}
@@ -90,14 +91,17 @@ def _rows(path: Path, columns: Sequence[Column], most: int | None = None) -> tup
         raise InputError(f"{path}: the file is empty")
 
     def split(separator: str, count: int | None) -> Rows:
-        lines = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        lines = csv.reader(io.StringIO(text + "\n\n"), delimiter=separator, skipinitialspace=True)
         try:
             return list(islice(lines, count))
         except csv.Error as error:
             raise InputError(f"{path}, row {lines.line_num}: {error}; is a quote left open?") from None
 
     separator = _best(_SEPARATORS, lambda mark: split(mark, _HEADER_WITHIN), columns)
-    return split(separator, most), separator
+    rows = split(separator, most)
+    if most is None and rows[-1]:  # the added empty line was swallowed, and so were the rows before it
+        raise InputError(f"{path}, row {len(rows)}: a quote is opened and never closed")
+    return rows, separator
 
 
 def _workbook_rows(data: bytes, path: Path, columns: Sequence[Column], most: int | None) -> Rows:
@@ -137,7 +141,9 @@ def _header_row(rows: Rows, columns: Sequence[Column]) -> int:
 
 def _names(header: list[Any], columns: Sequence[Column], where: str) -> list[str]:
     known = {header_key(name): column.name for column in columns for name in (column.name, *column.aliases)}
-    names = [known.get(header_key(cell), _unescape(str(cell).strip())) for cell in header]
+    names = [
+        known.get(header_key(cell), _unescape(str(cell).replace("\xa0", " ").strip())) for cell in header
+    ]
     seen: set[str] = set()
     for name in filter(None, names):
         if name in seen:
@@ -153,15 +159,18 @@ def _refuse_misspelt(extra: list[str], absent: list[str], path: Path) -> None:
             raise InputError(f"{path}: unknown column {name!r}; did you mean {meant[0]!r}?")
 
 
-def _body(rows: Rows, start: int, path: Path) -> dict[int, list[Any]]:
-    """The data rows by their number in the file, without empty rows and footers."""
+def _body(rows: Rows, start: int, labels: list[int], path: Path) -> dict[int, list[Any]]:
+    """The data rows by their number in the file, without empty rows and footers.
+
+    `labels` are the places, after the first, of the text columns that every data row fills.
+    """
     width = len(rows[start])
     body = {
         number: row
         for number, row in enumerate(rows[start + 1 :], start + 2)
         if "".join(map(str, row)).strip()
     }
-    while body and _is_footer(body, last := next(reversed(body)), width):
+    while body and _is_footer(body, last := next(reversed(body)), width, labels):
         _log.warning("%s, row %d: skipped as a footer: %r", path, last, str(body.pop(last)[0]))
     for number, row in body.items():
         if len(row) > width and "".join(map(str, row[width:])).strip():
@@ -172,10 +181,10 @@ def _body(rows: Rows, start: int, path: Path) -> dict[int, list[Any]]:
     return {number: row[:width] for number, row in body.items()}
 
 
-def _is_footer(body: dict[int, list[Any]], number: int, width: int) -> bool:
+def _is_footer(body: dict[int, list[Any]], number: int, width: int, labels: list[int]) -> bool:
     """A totals row, or a lone remark. A bare name is a row that was cut short, and stays an error."""
     first, *rest = (str(cell).strip() for cell in body[number])
-    if _TOTAL.fullmatch(first):
-        return True
+    if _TOTAL.fullmatch(first):  # with all its labels, it is a plant or site of that name
+        return not (labels and all(at <= len(rest) and header_key(rest[at - 1]) for at in labels))
     remark = ":" in first or len(first.split()) > 2 or number - 1 not in body or first[:1] in "#`©*"
     return width > 1 and remark and not any(rest) and not first[:1].isdigit()
