@@ -127,6 +127,8 @@ def _flush(path: Path) -> None:
 
 def check_version(found: object, newest: int, path: Path) -> None:
     """Refuse stored data from a later release, rather than misread it."""
+    if found is None:
+        raise InputError(f"{path}: format_version is missing; this bm-env writes format_version = {newest}")
     if not isinstance(found, int) or isinstance(found, bool) or found < 1:
         raise InputError(f"{path}: format_version must be a whole number from 1, not {found!r}")
     if found > newest:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from bm_env.core.errors import InputError, unknown
 from bm_env.core.files import read_text
@@ -15,6 +15,13 @@ class Settings(BaseModel):
     """Fields are validated, and unknown ones are refused."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_flag_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation in (int, float):
+            raise ValueError(f"a number is needed, not {str(value).lower()}")
+        return value
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: object = "", what: str = "key") -> Self:
@@ -56,6 +63,6 @@ def _model_in(annotation: Any) -> type[BaseModel] | None:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(read_text(path).replace("\xa0", " "))  # text pasted from a web page
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None

@@ -9,7 +9,7 @@ from bm_env.core.errors import InputError
 from bm_env.core.units import INTERVALS
 from bm_env.scenario.columns import refuse_first, refuse_unknown
 from bm_env.scenario.rules import Rules
-from bm_env.scenario.tables import MOST_ROWS, RENEWABLE, REQUIRED_TABLES
+from bm_env.scenario.tables import COLUMNS, MOST_ROWS, RENEWABLE, REQUIRED_TABLES
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -26,8 +26,9 @@ def check(tables: Tables, rules: Rules, files: Mapping[str, object]) -> None:
     if len(zones) > limits.ZONES:
         raise InputError(f"{files['buses']}: {len(zones)} zones, over the limit of {limits.ZONES}")
     for name, table in tables.items():
-        for column in table.columns.intersection(["bus", "from_bus", "to_bus"]):
-            refuse_unknown(files[name], table[column], "bus", buses)
+        for column in COLUMNS[name]:  # not the table's own columns: a profile may have any name
+            if column.name in ("bus", "from_bus", "to_bus"):
+                refuse_unknown(files[name], table[column.name], "bus", buses)
     _check_lines(tables["lines"], files["lines"])
     _check_transfers(tables["transfers"], zones, files["transfers"])
     _check_plants(tables["plants"], rules, files["plants"])
