@@ -1,0 +1,89 @@
+"""Scenarios small enough to solve by hand, and the rows to write more."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from bm_env import Scenario
+
+NO_RESERVES = {"schedule": {"headroom_sigmas": 0, "line_margin": 0}}
+
+
+def plant(name, bus, cost, max_mw, **columns):
+    """Unless told otherwise, it has no minimum and crosses its range in one interval."""
+    row = {"plant": name, "bus": bus, "cost_eur_mwh": cost, "max_mw": max_mw}
+    return {**row, "technology": "gas", "min_mw": 0, "ramp_mw": max_mw, **columns}
+
+
+def site(name, bus, kind, capacity_mw, **columns):
+    return {"site": name, "bus": bus, "kind": kind, "capacity_mw": capacity_mw, **columns}
+
+
+def line(from_bus, to_bus, rating_mw=np.nan, **columns):
+    row = {"line": f"{from_bus}-{to_bus}", "from_bus": from_bus, "to_bus": to_bus}
+    return {**row, "rating_mw": rating_mw, "reactance_pu": 0.1, **columns}
+
+
+def system(zone_of_bus, plants, sites, lines=(), transfers=(), profiles=None, settings=None):
+    """A scenario from rows. `transfers` are (from, to, MW); `profiles` maps a name to 96 values."""
+    tables = {
+        "buses": pd.DataFrame(zone_of_bus.items(), columns=["bus", "zone"]),
+        "plants": pd.DataFrame(plants),
+        "sites": pd.DataFrame(sites),
+        "transfers": pd.DataFrame(list(transfers), columns=["from_zone", "to_zone", "limit_mw"]),
+    }
+    if lines:
+        tables["lines"] = pd.DataFrame(lines)
+    if profiles:
+        tables["profiles"] = pd.DataFrame({"interval": range(96), **profiles})
+    return Scenario(settings, **tables)
+
+
+def one_bus(plants, load_mw, settings=NO_RESERVES):
+    """Plants at the bus "hub", serving a load that is one number or 96."""
+    profiles = {"demand": np.broadcast_to(load_mw, 96)}
+    town = site("town", "hub", "load", 1, profile="demand")
+    return system({"hub": "HUB"}, plants, [town], profiles=profiles, settings=settings)
+
+
+@cache
+def two_zones():
+    """A triangle of buses with four plants a zone, listed in mixed order, and load, wind and PV."""
+    hour = np.arange(96) / 4
+    return system(
+        {"alps": "NORTH", "plain": "NORTH", "coast": "SOUTH"},
+        [
+            plant("north coal", "alps", 40, 300, min_mw=100, ramp_mw=40, technology="coal", min_run_h=4),
+            plant("south gas 1", "coast", 75, 200, min_mw=40, ramp_mw=50),
+            plant("north gas 1", "plain", 60, 250, min_mw=50, ramp_mw=60),
+            plant("north gas 2", "plain", 70, 250, min_mw=50, ramp_mw=60),
+            plant("south gas 2", "coast", 80, 200, min_mw=40, ramp_mw=50),
+            plant("south oil", "coast", 110, 100, min_mw=20, ramp_mw=30, technology="oil"),
+            plant("north peaker", "alps", 140, 60, technology="turbogas", fast_start=True),
+            plant("south peaker", "coast", 150, 50, technology="turbogas", fast_start=True),
+        ],
+        [
+            site("city", "plain", "load", 400, profile="demand"),
+            site("port", "coast", "load", 350, profile="demand"),
+            site("valley", "alps", "load", 150, profile="demand"),
+            site("ridge", "coast", "wind", 100, profile="breeze"),
+            site("roofs", "plain", "pv", 100, profile="sun"),
+        ],
+        [line("alps", "plain", 400), line("plain", "coast", 200), line("alps", "coast", 200)],
+        [("NORTH", "SOUTH", 100), ("SOUTH", "NORTH", 80)],
+        {
+            "demand": 0.8 - 0.15 * np.cos(2 * np.pi * hour / 24),
+            "breeze": 0.5 + 0.2 * np.sin(2 * np.pi * hour / 24),
+            "sun": 0.8 * np.sin(np.pi * (hour - 6) / 12).clip(min=0),
+        },
+        {"name": "two-zones"},
+    )
+
+
+@cache
+def negative_costs():
+    """One bus with a flat load, and costs below, at and above zero."""
+    costs = {"subsidised": -80, "waste": -10, "free": 0, "gas": 30}
+    plants = [plant(name, "hub", cost, 100, ramp_mw=15) for name, cost in costs.items()]
+    return one_bus(plants, 200, {"name": "negative-costs"})
