@@ -1,6 +1,7 @@
 """The day before: which plants run, and at what output."""
 
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,11 @@ def make_schedule(scenario: Scenario, network: Network, need_sigma_mw: Array) ->
         solution, duals = _dispatch_in_turn(opf, program, bounds, on)
         if _imbalance_mw(opf, solution).any():
             solution, duals = dispatch_at_once(opf, opf.cost(cost), bounds, on)
-            _refuse_imbalance(scenario, name, _imbalance_mw(opf, solution))
+        if (imbalance_mw := _imbalance_mw(opf, solution)).any():
+            on = _with_time_to_ramp(opf.plants, on)
+            solution, duals = dispatch_at_once(opf, opf.cost(cost), bounds, on)
+            if _imbalance_mw(opf, solution).any():
+                _refuse_imbalance(scenario, name, imbalance_mw)
         days.append(
             (
                 on,
@@ -106,13 +111,25 @@ def _keep_running(on: Array, hours: int) -> Array:
     return on
 
 
+def _with_time_to_ramp(plants: pd.DataFrame, on: Array) -> Array:
+    """Start each run earlier and end it later, by the hours its plant needs to reach full output."""
+    hourly = on[::INTERVALS_PER_HOUR].copy()
+    hour = np.arange(len(hourly))
+    climb_mw = plants.max_mw - np.maximum(plants.min_mw, plants.ramp_mw)
+    lead_h = np.ceil(climb_mw / plants.ramp_mw.where(plants.ramp_mw > 0) / INTERVALS_PER_HOUR).fillna(0)
+    for plant, (lead, least) in enumerate(zip(lead_h, np.ceil(plants.min_run_h).astype(int), strict=True)):
+        near = np.abs(hour[:, None] - hour[hourly[:, plant]]) <= max(lead, 0)
+        hourly[:, plant] = _keep_running(near.any(1), least)
+    return np.repeat(hourly, INTERVALS_PER_HOUR, axis=0)
+
+
 def _committed(opf: Opf, bounds: list[Bounds], on: Array) -> list[Bounds]:
     """Bounds with the commitment fixed. A plant starts at, and ramps down to, one step from zero."""
     plants = opf.plants
     ramp = plants.ramp_mw.to_numpy()
     ceiling = np.where(on, plants.max_mw, 0.0)
     for order in (range(INTERVALS), range(INTERVALS - 1, -1, -1)):
-        for last, interval in zip(order, order[1:], strict=False):
+        for last, interval in pairwise(order):
             reach = np.where(on[last], ceiling[last] + ramp, np.maximum(plants.min_mw.to_numpy(), ramp))
             ceiling[interval] = np.minimum(ceiling[interval], reach)
     fixed = []
@@ -170,19 +187,18 @@ def _imbalance_mw(opf: Opf, solution: Array) -> Array:
     return np.asarray((solution[:, opf.at["shed"]] - solution[:, opf.at["surplus"]]).round(4))
 
 
-def _refuse_imbalance(scenario: Scenario, day: str, imbalance_mw: Array) -> None:
-    if imbalance_mw.any():
-        interval, bus = np.unravel_index(np.abs(imbalance_mw).argmax(), imbalance_mw.shape)
-        mw = imbalance_mw[interval, bus]
-        cause = (
-            "of load cannot be served; add plant or line capacity, or lower the load"
-            if mw > 0
-            else "has nowhere to go; lower min_mw or min_run_h, or raise ramp_mw"
-        )
-        raise InputError(
-            f"scenario {scenario.name!r} has no feasible schedule: on {day!r} at {clock(int(interval))}, "
-            f"{abs(mw):,.1f} MW at bus {scenario.buses.bus[bus]!r} {cause}"
-        )
+def _refuse_imbalance(scenario: Scenario, day: str, imbalance_mw: Array) -> NoReturn:
+    interval, bus = np.unravel_index(np.abs(imbalance_mw).argmax(), imbalance_mw.shape)
+    mw = imbalance_mw[interval, bus]
+    cause = (
+        "of load cannot be served; add plant or line capacity, or lower the load"
+        if mw > 0
+        else "has nowhere to go; lower min_mw or min_run_h, or raise ramp_mw"
+    )
+    raise InputError(
+        f"scenario {scenario.name!r} has no feasible schedule: on {day!r} at {clock(int(interval))}, "
+        f"{abs(mw):,.1f} MW at bus {scenario.buses.bus[bus]!r} {cause}"
+    )
 
 
 def _share_among_twins(plants: pd.DataFrame, on: Array, output_mw: Array) -> Array:
