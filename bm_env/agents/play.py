@@ -1,0 +1,22 @@
+"""The loop in which a learner meets a market."""
+
+from collections.abc import Iterator
+
+from bm_env.agents.learner import Feedback, Learner
+from bm_env.envs.engine import Engine
+
+
+def play(engine: Engine, learner: Learner, seed: int | None) -> Iterator[Feedback]:
+    """Step for as long as the caller iterates. The learner learns unless it is frozen."""
+    observations, _ = engine.reset(seed)
+    while True:
+        situations = engine.situations()
+        levels = engine.checked(learner.act(observations, situations))
+        following, rewards, _ = engine.advance(levels)
+        ended = engine.step_of_day == 0
+        played = levels if engine.seats.action_shape else levels[..., 0]
+        feedback = Feedback(engine, observations, situations, played, rewards, following, ended)
+        if not learner.frozen:
+            learner.learn(feedback)
+        yield feedback
+        observations = engine.next_day() if ended else following

@@ -1,0 +1,140 @@
+"""Roth-Erev reinforcement: a propensity per level, which profit feeds and time wears away."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from bm_env.agents import tables
+from bm_env.agents.learner import Feedback, Learner
+from bm_env.agents.tables import total
+from bm_env.core.errors import InputError
+from bm_env.core.kernel import kernel
+from bm_env.core.settings import Settings
+from bm_env.core.units import Array
+from bm_env.envs.engine import Seats
+
+# An agent that never wins decays towards zero. Scaling a row up changes none of its probabilities,
+# and leaves it as negligible beside the next profit.
+_FAINT, _BOOST = 1e-200, 1e100
+
+
+class RothErevParams(Settings):
+    variant: Literal["nicolaisen", "printed", "softmax"] = "nicolaisen"
+    recency: float = Field(default=0.1, gt=0, lt=1)
+    experimentation: float = Field(default=0.2, ge=0, lt=1)
+    initial: float = Field(default=1.0, gt=0)
+    cooling: float = Field(default=1000.0, gt=0)
+
+
+class RothErev(Learner):
+    Params = RothErevParams
+
+    def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
+        super().__init__(seats, seed, **params)
+        least = 1 + self.params.experimentation / self.params.recency
+        if self.params.variant != "printed" and seats.num_levels < least:
+            raise InputError(
+                f"roth-erev: with {seats.num_levels} levels, fewer than 1 + experimentation / recency "
+                f"= {least:g}, unplayed propensities grow without bound; raise recency"
+            )
+        self.propensities = tables.new_table(seats, self.params.initial)
+        self.weights = tables.new_table(seats, 1.0) if self.params.variant == "softmax" else self.propensities
+
+    def act(self, observations: Array, situations: Array) -> Array:
+        return tables.sample(self.seats, self.weights, situations, self.rng)
+
+    def learn(self, feedback: Feedback) -> None:
+        params, in_play = self.params, feedback.in_play()
+        step = feedback.situations, feedback.levels.reshape(in_play.shape), feedback.rewards, in_play
+        rates = params.recency, params.experimentation
+        if params.variant == "printed":
+            _as_printed(self.propensities, *step, feedback.accepted(), feedback.sides(), self.seats.markups, *rates)
+        else:
+            _nicolaisen(self.propensities, *step, *rates, params.variant == "softmax")
+        if params.variant == "softmax":
+            _soften(self.propensities, feedback.situations, params.cooling, self.weights)
+
+    def state(self) -> dict[str, Array]:
+        return {"propensities": self.propensities}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        super().restore(state)
+        if self.params.variant == "softmax":
+            everywhere = np.indices(self.weights.shape[:2], np.uint32)[0]
+            _soften(self.propensities, everywhere, self.params.cooling, self.weights)
+
+
+@kernel
+def _nicolaisen(
+    table: Array,
+    situations: Array,
+    levels: Array,
+    profits: Array,
+    in_play: Array,
+    r: float,
+    e: float,
+    signed: bool,
+) -> None:
+    """s ← (1 − r)·s + E, where E is (1 − e)·profit for the played level and e·s / (N − 1) for the others."""
+    envs, agents, slots = levels.shape
+    for env in range(envs):
+        for agent in range(agents):
+            # A propensity that is a probability's weight cannot be negative, so a loss counts as nothing.
+            profit = profits[env, agent] if signed else max(profits[env, agent], 0.0)
+            for slot in range(slots):
+                if in_play[env, agent, slot]:
+                    row, played = table[situations[env, agent], agent, slot], levels[env, agent, slot]
+                    boost = _BOOST if not signed and row[played] < _FAINT and total(row) < _FAINT else 1.0
+                    reinforced = (1 - r) * boost * row[played] + (1 - e) * profit
+                    kept = boost * (1 - r + e / (len(row) - 1))
+                    for level in range(len(row)):
+                        # Denormal numbers are a hundred times slower, and no more likely than zero.
+                        row[level] = row[level] * kept if abs(row[level]) > 1e-300 else 0.0
+                    row[played] = reinforced
+
+
+@kernel
+def _as_printed(
+    table: Array,
+    situations: Array,
+    levels: Array,
+    profits: Array,
+    in_play: Array,
+    accepted: Array,
+    sides: Array,
+    markups: Array,
+    r: float,
+    e: float,
+) -> None:
+    """E is the profit for an accepted offer's level, and e·markup / (N − 1) for all others."""
+    envs, agents, slots = levels.shape
+    for env in range(envs):
+        for agent in range(agents):
+            for slot in range(slots):
+                if in_play[env, agent, slot]:
+                    row, played = table[situations[env, agent], agent, slot], levels[env, agent, slot]
+                    reinforced = (1 - r) * row[played] + max(profits[env, agent], 0.0)
+                    markup, spread = markups[sides[env, agent, slot]], e / (len(row) - 1)
+                    for level in range(len(row)):
+                        row[level] = (1 - r) * row[level] + spread * abs(markup[level])
+                    if accepted[env, agent, slot]:
+                        row[played] = reinforced
+
+
+@kernel
+def _soften(table: Array, situations: Array, cooling: float, weights: Array) -> None:
+    for env in range(len(situations)):
+        for agent in range(table.shape[1]):
+            for slot in range(table.shape[2]):
+                row, out = (
+                    table[situations[env, agent], agent, slot],
+                    weights[situations[env, agent], agent, slot],
+                )
+                highest = row[0]
+                for level in range(len(row)):
+                    highest = max(highest, row[level])
+                for level in range(len(row)):
+                    out[level] = math.exp((row[level] - highest) / cooling)
