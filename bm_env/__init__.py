@@ -6,8 +6,23 @@ The names in `__all__` are public. The subpackages are private, and may change i
 from importlib.metadata import version
 
 from bm_env import balancing_v0
+from bm_env.agents.catalogue import make_learner
+from bm_env.agents.learner import Feedback, Learner
 from bm_env.core.errors import InputError
+from bm_env.envs.engine import Seats
 from bm_env.scenario.model import Scenario
+from bm_env.studies.result import Result
+from bm_env.studies.run import run
 
-__all__ = ["InputError", "Scenario", "balancing_v0"]
+__all__ = [
+    "Feedback",
+    "InputError",
+    "Learner",
+    "Result",
+    "Scenario",
+    "Seats",
+    "balancing_v0",
+    "make_learner",
+    "run",
+]
 __version__ = version("bm-env")

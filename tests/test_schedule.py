@@ -45,8 +45,7 @@ def injection_mw(ready):
 def test_every_bus_balances_with_all_load_served(ready):
     scenario, schedule = ready.scenario, ready.schedule
     start, end = (
-        membership(bus_index(scenario, scenario.lines[name]), ready.network.buses)
-        for name in ("from_bus", "to_bus")
+        membership(bus_index(scenario, scenario.lines[name]), ready.network.buses) for name in ("from_bus", "to_bus")
     )
     assert_allclose(injection_mw(ready), schedule.flow_mw[0] @ (start - end), atol=1e-4)
     loads = (scenario.sites.kind == "load").to_numpy()

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import zipfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -22,7 +21,7 @@ def cache_folder() -> Path:
 def cached_arrays(key: str, make: Callable[[], Sequence[Array]]) -> list[Array]:
     """The arrays stored under `key`, made first if they are absent or damaged."""
     path = cache_folder() / "arrays" / f"{key}.npz"
-    with contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), np.load(path) as stored:
+    with contextlib.suppress(Exception), np.load(path) as stored:  # damage shows as many kinds of error
         return [stored[name] for name in stored.files]
     arrays = list(make())
     with contextlib.suppress(OSError):  # a full or read-only cache only costs time

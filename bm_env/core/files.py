@@ -132,6 +132,4 @@ def check_version(found: object, newest: int, path: Path) -> None:
     if not isinstance(found, int) or isinstance(found, bool) or found < 1:
         raise InputError(f"{path}: format_version must be a whole number from 1, not {found!r}")
     if found > newest:
-        raise InputError(
-            f"{path}: format_version {found} is newer than this bm-env reads ({newest}); upgrade"
-        )
+        raise InputError(f"{path}: format_version {found} is newer than this bm-env reads ({newest}); upgrade")

@@ -1,6 +1,7 @@
 """The decorator that compiles a function to machine code and caches it on disk."""
 
 import hashlib
+import importlib
 import inspect
 from collections.abc import Callable
 from functools import cache
@@ -56,3 +57,28 @@ def copy_into(source: Array, target: Array) -> None:
     from_flat, to_flat = source.flat, target.flat
     for index in range(source.size):
         to_flat[index] = from_flat[index]
+
+
+class Direct:
+    """Calls a kernel without looking at its arguments' types again, which takes longer than a small step.
+
+    Every call must pass the same types, array layouts included, as the first.
+    """
+
+    def __init__(self, compiled: Any) -> None:
+        self._kernel = compiled
+        self._entry: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        function = getattr(self._kernel, "py_func", self._kernel)
+        return _direct, (function.__module__, function.__name__)
+
+    def __call__(self, *arguments: Any) -> None:
+        if self._entry is None:
+            interpreted = not hasattr(self._kernel, "compile")  # under NUMBA_DISABLE_JIT
+            self._entry = self._kernel if interpreted else self._kernel.compile(tuple(map(numba.typeof, arguments)))
+        self._entry(*arguments)
+
+
+def _direct(module: str, name: str) -> Direct:
+    return Direct(getattr(importlib.import_module(module), name))

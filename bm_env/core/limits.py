@@ -15,6 +15,5 @@ def check_memory(what: str, size_bytes: float, remedy: str) -> None:
     """Refuse to allocate more than `ARRAY_BYTES` for one purpose."""
     if size_bytes > ARRAY_BYTES:
         raise InputError(
-            f"{what} would take {size_bytes / 2**30:,.1f} GiB, over the limit of "
-            f"{ARRAY_BYTES // 2**30} GiB; {remedy}"
+            f"{what} would take {size_bytes / 2**30:,.1f} GiB, over the limit of {ARRAY_BYTES // 2**30} GiB; {remedy}"
         )

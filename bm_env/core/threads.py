@@ -28,9 +28,7 @@ def in_threads(work: Callable[..., None], batch: int, threads: int, *arguments: 
     if threads == 1:
         work(0, 0, batch, *arguments)
         return
-    parts = [
-        (thread, batch * thread // threads, batch * (thread + 1) // threads) for thread in range(threads)
-    ]
+    parts = [(thread, batch * thread // threads, batch * (thread + 1) // threads) for thread in range(threads)]
     others = [_pool(os.getpid()).submit(work, *part, *arguments) for part in parts[1:]]
     work(*parts[0], *arguments)
     for other in others:

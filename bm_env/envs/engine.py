@@ -82,9 +82,16 @@ class Engine(ABC):
         """[env, agent]: the row of a table-based policy that the coming step falls in."""
 
     @abstractmethod
-    def played(self) -> tuple[Array, Array, Array]:
-        """[env, agent, slot] for the last step: whether the slot's market was open, whether its
-        offer was accepted, and the side that it was on."""
+    def in_play(self) -> Array:
+        """[env, agent, slot]: whether the slot's market was open in the last step."""
+
+    @abstractmethod
+    def accepted(self) -> Array:
+        """[env, agent, slot]: whether any of the slot's offer was accepted in the last step."""
+
+    @abstractmethod
+    def sides(self) -> Array:
+        """[env, agent, slot]: the row of `seats.markups` that priced the slot in the last step."""
 
     @abstractmethod
     def state(self) -> Array:
@@ -188,9 +195,9 @@ class Engine(ABC):
             raise InputError(f"levels must have the shape {shape}, for [env, agent, ...], not {levels.shape}")
         if levels.dtype.kind not in "iu":
             raise InputError(f"levels must be whole numbers, not {levels.dtype}")
-        levels = np.require(levels, np.int64, "CW").reshape(*shape[:2], -1)
-        self.check_range(levels)
-        return levels
+        own: Array = levels.astype(np.int64, order="C").reshape(shape[0], shape[1], -1)
+        self.check_range(own)
+        return own
 
     def check_range(self, levels: Array) -> None:
         if not _all_below(levels.reshape(-1), self.seats.num_levels):

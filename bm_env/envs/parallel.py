@@ -30,16 +30,15 @@ class MarketEnv(ParallelEnv[str, Array, Any]):
             "render_fps": 4,
         }
         self.render_mode = check_render_mode(render_mode)
-        self.possible_agents, self.agents = engine.possible_agents, []
+        self.possible_agents = engine.possible_agents
+        self.agents: list[str] = []
         self.scenario, self.feature_names = engine.scenario, engine.feature_names
-        self.observation_spaces = dict.fromkeys(self.possible_agents, engine.single_observation_space)
-        self.action_spaces = dict.fromkeys(self.possible_agents, engine.single_action_space)
+        self.observation_spaces = {agent: engine.single_observation_space for agent in self.possible_agents}
+        self.action_spaces = {agent: engine.single_action_space for agent in self.possible_agents}
         self.state_space = spaces.Box(-1.0, 1.0, (engine.state_size,), np.float32)
         self._engine, self._names = engine, engine.seats.agents
         self._levels = np.zeros((1, *engine.seats.action_mask.shape), np.int64)
-        self._in_order = itemgetter(
-            *self._names, self._names[0]
-        )  # twice, so that one agent gives a tuple too
+        self._in_order = itemgetter(*self._names, self._names[0])  # twice, so that one agent gives a tuple too
         self._flags = dict.fromkeys(self._names, False), dict.fromkeys(self._names, True)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -48,9 +47,7 @@ class MarketEnv(ParallelEnv[str, Array, Any]):
     def action_space(self, agent: str) -> spaces.Space[Any]:
         return self.action_spaces[agent]
 
-    def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Array], Infos]:
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Array], Infos]:
         observations, _ = self._engine.reset(seed)
         self.agents = list(self._names)
         return self._by_agent(observations[0]), self._infos([0.0] * len(self._engine.cost_names))

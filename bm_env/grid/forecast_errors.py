@@ -48,9 +48,7 @@ def need_sigma_mw(errors: Errors) -> Array:
 
 
 @kernel
-def draw_errors(
-    errors: Errors, day: int, interval: int, stream: Stream, site_mw: Array, need_mw: Array
-) -> None:
+def draw_errors(errors: Errors, day: int, interval: int, stream: Stream, site_mw: Array, need_mw: Array) -> None:
     """Fill `site_mw[error]` with each site's part of the need, and `need_mw[zone]` with their sums."""
     law, forecasts = errors.law, errors.forecast_mw[day, interval]
     for zone in range(len(need_mw)):

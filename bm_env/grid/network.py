@@ -44,9 +44,7 @@ class Network:
     def crossing(self, from_zone: int, to_zone: int) -> Array:
         """[line]: 1 where a line's flow runs from the one zone to the other, −1 the other way."""
         start, end = self.zone_of_bus[self.start], self.zone_of_bus[self.end]
-        return np.asarray(
-            1.0 * ((start == from_zone) & (end == to_zone)) - ((start == to_zone) & (end == from_zone))
-        )
+        return np.asarray(1.0 * ((start == from_zone) & (end == to_zone)) - ((start == to_zone) & (end == from_zone)))
 
     @cached_property
     def ptdf(self) -> Array:

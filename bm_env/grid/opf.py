@@ -1,5 +1,6 @@
 """One interval's DC optimal power flow with commitment and spinning headroom, as a linear program."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -38,11 +39,7 @@ class Opf:
             sites.kind.isin(RENEWABLE).to_numpy(),
         )
         self._rated = np.setdiff1d(np.flatnonzero(np.isfinite(network.rating_mw)), network.links)
-        self._borders = [
-            (a, b)
-            for a, b in zip(*np.triu_indices(network.zones, 1), strict=True)
-            if network.crossing(a, b).any()
-        ]
+        self._borders = [(a, b) for a, b in combinations(range(network.zones), 2) if network.crossing(a, b).any()]
         self._crossing = np.array([network.crossing(*border) for border in self._borders])
         self._crossing = self._crossing.reshape(len(self._borders), network.lines)
         plants, buses, links, rated = len(self.plants), network.buses, len(network.links), len(self._rated)
@@ -54,9 +51,7 @@ class Opf:
             **dict.fromkeys(("short_up", "short_down"), network.zones),
         }
         ends = np.cumsum(list(sizes.values()))
-        self.at = {
-            name: np.arange(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)
-        }
+        self.at = {name: np.arange(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
         self.width = int(ends[-1])
         self._flow = self._rows(
             angle=network.flow_per_angle / 1000,  # milliradians keep the matrix well scaled
@@ -71,9 +66,7 @@ class Opf:
 
     def _matrix(self, scenario: Scenario) -> sparse.csr_array:
         network, plants = self.network, self.plants
-        each, bus, line, zone = (
-            sparse.eye_array(len(self.at[k])) for k in ("on", "shed", "margin_back", "short_up")
-        )
+        each, bus, line, zone = (sparse.eye_array(len(self.at[k])) for k in ("on", "shed", "margin_back", "short_up"))
         at_bus = incidence(bus_index(scenario, plants.bus), network.buses)
         in_zone = incidence(zone_index(scenario, plants.bus), network.zones)
 
@@ -84,8 +77,7 @@ class Opf:
         return sparse.vstack(
             [
                 injection - network.incidence.T @ self._flow,  # = the bus's net load
-                self._flow[self._rated]
-                + self._rows(margin_forth=-line, margin_back=line),  # within its margin
+                self._flow[self._rated] + self._rows(margin_forth=-line, margin_back=line),  # within its margin
                 sparse.csr_array(self._crossing) @ self._flow,  # within the transfer limits
                 self._rows(up=in_zone @ times(~plants.fast_start), short_up=zone),  # ≥ the headroom wanted
                 self._rows(down=in_zone, short_down=zone),
@@ -128,9 +120,7 @@ class Opf:
         margin = self._rules.schedule.line_margin * rating
         high[at["margin_forth"]] = high[at["margin_back"]] = margin
 
-        net_load = (
-            self._by_bus(np.where(self._is_load, forecast_mw, -forecast_mw)) + network.incidence.T @ shift
-        )
+        net_load = self._by_bus(np.where(self._is_load, forecast_mw, -forecast_mw)) + network.incidence.T @ shift
         forth, back = (np.array([network.transfer_mw[b[::way]] for b in self._borders]) for way in (1, -1))
         none = np.zeros(4 * len(self.plants))
         rows = [

@@ -66,9 +66,7 @@ def _load(program: Program, bounds: Bounds) -> None:
 
 def _commit(opf: Opf, program: Program, bounds: list[Bounds]) -> Array:
     """[interval, plant]. Each hour is committed for its interval of highest net load."""
-    net_load = np.array([b.row_low[: opf.network.buses].sum() for b in bounds]).reshape(
-        -1, INTERVALS_PER_HOUR
-    )
+    net_load = np.array([b.row_low[: opf.network.buses].sum() for b in bounds]).reshape(-1, INTERVALS_PER_HOUR)
     hours = []
     for hour, interval in enumerate(net_load.argmax(1)):
         _load(program, bounds[hour * INTERVALS_PER_HOUR + interval])
@@ -166,20 +164,14 @@ def dispatch_at_once(opf: Opf, cost: Array, bounds: list[Bounds], on: Array) -> 
     matrix = sparse.vstack([sparse.kron(sparse.eye_array(INTERVALS), opf.matrix), ramps])
     program = Program(matrix, np.tile(cost, INTERVALS), presolve=True)
     day = Bounds(*map(np.concatenate, zip(*_committed(opf, bounds, on), strict=True)))
-    _load(
-        program, day._replace(row_low=np.append(day.row_low, -ramp), row_high=np.append(day.row_high, ramp))
-    )
+    _load(program, day._replace(row_low=np.append(day.row_low, -ramp), row_high=np.append(day.row_high, ramp)))
     _solve(program)
-    return program.solution().reshape(INTERVALS, -1), program.duals()[: len(day.row_low)].reshape(
-        INTERVALS, -1
-    )
+    return program.solution().reshape(INTERVALS, -1), program.duals()[: len(day.row_low)].reshape(INTERVALS, -1)
 
 
 def _solve(program: Program) -> None:
     if program.solve() == np.inf:
-        raise InputError(
-            "no schedule keeps the lines within their ratings; check their shift_deg and rating_mw"
-        )
+        raise InputError("no schedule keeps the lines within their ratings; check their shift_deg and rating_mw")
 
 
 def _imbalance_mw(opf: Opf, solution: Array) -> Array:
@@ -203,9 +195,7 @@ def _refuse_imbalance(scenario: Scenario, day: str, imbalance_mw: Array) -> NoRe
 
 def _share_among_twins(plants: pd.DataFrame, on: Array, output_mw: Array) -> Array:
     """Equal plants at one bus that run in the same hours get the same output."""
-    keys = [
-        plants[name] for name in ("bus", "min_mw", "max_mw", "ramp_mw", "cost_eur_mwh", "fast_start", "fuel")
-    ]
+    keys = [plants[name] for name in ("bus", "min_mw", "max_mw", "ramp_mw", "cost_eur_mwh", "fast_start", "fuel")]
     keys += [plants.efficiency.fillna(0), pd.Series([hours.tobytes() for hours in on.T])]
     shared = pd.DataFrame(output_mw.T).groupby(keys).transform("mean").to_numpy().T
     return np.asarray(np.clip(shared.round(9), on * plants.min_mw.to_numpy(), on * plants.max_mw.to_numpy()))

@@ -29,9 +29,7 @@ def prepare(scenario: Scenario, weibull: bool) -> System:
     """Schedule the scenario, or read the schedule that this code once made for an equal one."""
     network = Network(scenario)
     sigma_mw = need_sigma_mw(error_model(scenario, forecast_mw(scenario), weibull))
-    key = hashlib.sha256(
-        digest(scenario).encode() + sigma_mw.round(6).tobytes() + _scheduler_source()
-    ).hexdigest()
+    key = hashlib.sha256(digest(scenario).encode() + sigma_mw.round(6).tobytes() + _scheduler_source()).hexdigest()
     schedule = Schedule(*cached_arrays(key, lambda: make_schedule(scenario, network, sigma_mw)))
     return System(scenario, network, schedule, error_model(scenario, schedule.site_mw, weibull))
 

@@ -19,10 +19,6 @@ def duopoly() -> Scenario:
     return Scenario(
         {"name": "duopoly", "errors": {"load_sigma": 0}},
         buses=pd.DataFrame([{"bus": "hub", "zone": "HUB"}]),
-        plants=pd.DataFrame(
-            [{"plant": name, **plant, "cost_eur_mwh": 50, "fast_start": True} for name in "AB"]
-        ),
-        sites=pd.DataFrame(
-            [{"site": "town", "bus": "hub", "kind": "load", "capacity_mw": 0, "bias_mw": 150}]
-        ),
+        plants=pd.DataFrame([{"plant": name, **plant, "cost_eur_mwh": 50, "fast_start": True} for name in "AB"]),
+        sites=pd.DataFrame([{"site": "town", "bus": "hub", "kind": "load", "capacity_mw": 0, "bias_mw": 150}]),
     )

@@ -39,6 +39,4 @@ def find(source: PathLike) -> Scenario:
         return read_folder(path)
     if path.name == SETTINGS_FILE:
         return read_folder(path.parent)
-    raise InputError(
-        f"there is no folder {str(path)!r}, and it is an {unknown('scenario', str(path), BUILT_IN)}"
-    )
+    raise InputError(f"there is no folder {str(path)!r}, and it is an {unknown('scenario', str(path), BUILT_IN)}")

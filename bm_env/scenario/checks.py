@@ -65,20 +65,14 @@ def _check_plants(plants: pd.DataFrame, rules: Rules, where: object) -> None:
 
 def _check_profiles(profiles: pd.DataFrame, sites: pd.DataFrame, files: Mapping[str, object]) -> None:
     where = files["profiles"]
-    refuse_first(
-        where, profiles.duplicated(["day", "interval"]), profiles.interval, "appears twice in its day"
-    )
+    refuse_first(where, profiles.duplicated(["day", "interval"]), profiles.interval, "appears twice in its day")
     for day, intervals in profiles.groupby("day", sort=False).interval:
         if len(intervals) < INTERVALS:
             absent = min(set(range(INTERVALS)) - set(intervals))
             raise InputError(f"{where}: day {day!r} lacks interval {absent}")
     shaped = sites[sites.profile != ""]
-    refuse_unknown(
-        files["sites"], shaped.profile, "profile", list(profiles.columns[2:]) if len(profiles) else []
-    )
+    refuse_unknown(files["sites"], shaped.profile, "profile", list(profiles.columns[2:]) if len(profiles) else [])
     for name in shaped.profile[shaped.kind != "import"].unique():
         refuse_first(where, profiles[name] < 0, profiles[name], "is negative, as only an import may be")
     for name in shaped.profile[shaped.kind.isin(RENEWABLE)].unique():
-        refuse_first(
-            where, profiles[name] > 1, profiles[name], "is above 1, the capacity of its wind or PV sites"
-        )
+        refuse_first(where, profiles[name] > 1, profiles[name], "is above 1, the capacity of its wind or PV sites")

@@ -52,9 +52,7 @@ def refuse_first(where: object, bad: pd.Series, values: pd.Series, problem: str)
     """Raise for the first row marked `bad`, quoting its value before `problem`."""
     if bad.any():
         at = int(np.argmax(bad.to_numpy()))
-        refuse(
-            where, values.index[at], str(values.name), f"{values.iloc[at : at + 1].tolist()[0]!r} {problem}"
-        )
+        refuse(where, values.index[at], str(values.name), f"{values.iloc[at : at + 1].tolist()[0]!r} {problem}")
 
 
 def refuse_unknown(where: object, values: pd.Series, what: str, known: Sequence[str]) -> None:
@@ -154,9 +152,7 @@ def _decimal_mark(columns: list[pd.Series], likely: Decimal | None, where: objec
     if likely == ",":
         return ","
     for values in texts:
-        problem = (
-            "is ambiguous: the mark may separate thousands or decimals; write it without, or add a digit"
-        )
+        problem = "is ambiguous: the mark may separate thousands or decimals; write it without, or add a digit"
         refuse_first(where, values.str.fullmatch(_EITHER).astype(bool), values, problem)
     return "."
 

@@ -23,9 +23,7 @@ def parse_times(texts: pd.Series, where: object) -> pd.Series:
     parts = texts.str.extract(_YEAR_LAST).dropna()
     if len(parts):
         order = r"\4-\3-\1" if _day_comes_first(parts, texts, where) else r"\4-\1-\3"
-        spelt = texts.str.replace(_YEAR_LAST, order, regex=True).str.replace(
-            r"^(\d\d)-", r"20\1-", regex=True
-        )
+        spelt = texts.str.replace(_YEAR_LAST, order, regex=True).str.replace(r"^(\d\d)-", r"20\1-", regex=True)
     zoned = spelt.str.contains(_OFFSET).astype(bool)
     times = pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=True)
     # Month names and twelve-hour clocks. The lenient parser would invent a missing year or day.

@@ -21,9 +21,7 @@ def read_records(path: Path, tag: str, columns: Sequence[Column]) -> pd.DataFram
     except ParseError as error:
         raise InputError(f"{path}: not valid XML: {error}") from None
     # GME writes decimal points or commas, even within one record, and never separates thousands.
-    records = [
-        {cell.tag: (cell.text or "").replace(",", ".") for cell in record} for record in root.iter(tag)
-    ]
+    records = [{cell.tag: (cell.text or "").replace(",", ".") for cell in record} for record in root.iter(tag)]
     if not records:
         raise InputError(f"{path}: no <{tag}> records; is this the right GME file?")
     return typed(pd.DataFrame(records, index=range(1, len(records) + 1)), columns, path)

@@ -78,6 +78,9 @@ class Scenario:
 
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
         """Write `scenario.toml` and a CSV file per table."""
+        for name in COLUMNS if overwrite and Path(folder).is_dir() else ():
+            if (file := _table_file(Path(folder), name)).name != f"{name}.csv":
+                raise InputError(f"{file} would stand beside the new {name}.csv; move it away first")
         with new_folder(Path(folder), SETTINGS_FILE, overwrite) as draft:
             document = {"format_version": FORMAT_VERSION, **self.settings}
             (draft / SETTINGS_FILE).write_text(tomli_w.dumps(document), encoding="utf-8")

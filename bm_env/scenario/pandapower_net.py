@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from bm_env.core.errors import InputError
 from bm_env.scenario.arrays import ac_islands, bus_index, forecast_mw
 from bm_env.scenario.model import Scenario
 from bm_env.scenario.tables import BASE_MVA
@@ -16,10 +17,14 @@ _UNRATED_MW = 1e5
 def build_net(scenario: Scenario, interval: int, day: int) -> Any:
     """Elements keep the order and names of their tables. Plants are at zero output."""
     buses, plants, sites = scenario.buses, scenario.plants, scenario.sites
+    forecast = forecast_mw(scenario)
+    for name, index, count in (("day", day, forecast.shape[0]), ("interval", interval, forecast.shape[1])):
+        if index not in range(count):
+            raise InputError(f"{name} must be from 0 to {count - 1}, not {index!r}")
     net = pp.create_empty_network(name=scenario.name, sn_mva=BASE_MVA)
     pp.create_buses(net, len(buses), buses.voltage_kv.to_numpy(), name=buses.bus, zone=buses.zone)
     _add_branches(net, scenario)
-    sites = sites.assign(at=bus_index(scenario, sites.bus), mw=forecast_mw(scenario)[day, interval])
+    sites = sites.assign(at=bus_index(scenario, sites.bus), mw=forecast[day, interval])
     loads, feeds = sites[sites.kind == "load"], sites[sites.kind != "load"]
     pp.create_loads(net, loads["at"].to_numpy(), loads.mw.to_numpy(), name=loads.site.to_numpy())
     pp.create_sgens(net, feeds["at"].to_numpy(), feeds.mw.to_numpy(), name=feeds.site.to_numpy())
@@ -75,6 +80,4 @@ def _add_branches(net: Any, scenario: Scenario) -> None:
         max_loading_percent=100.0,
     )
     for link in lines[lines.kind == "hvdc"].itertuples():
-        pp.create_dcline(
-            net, link.a, link.b, 0.0, 0.0, 0.0, 1.0, 1.0, name=link.line, max_p_mw=link.rating_mw
-        )
+        pp.create_dcline(net, link.a, link.b, 0.0, 0.0, 0.0, 1.0, 1.0, name=link.line, max_p_mw=link.rating_mw)

@@ -10,9 +10,8 @@ _EARTH_RADIUS_KM = 6371.0
 def in_space_km(points: Array) -> Array:
     """[point, 3]: positions in which straight-line distance is, within a country, distance on the map."""
     lon, lat = np.radians(np.asarray(points, dtype=np.float64)).reshape(-1, 2).T
-    return _EARTH_RADIUS_KM * np.column_stack(
-        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    )
+    unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return np.asarray(_EARTH_RADIUS_KM * np.column_stack(unit))
 
 
 def distance_km(a: Array, b: Array) -> Array:

@@ -141,9 +141,7 @@ def _header_row(rows: Rows, columns: Sequence[Column]) -> int:
 
 def _names(header: list[Any], columns: Sequence[Column], where: str) -> list[str]:
     known = {header_key(name): column.name for column in columns for name in (column.name, *column.aliases)}
-    names = [
-        known.get(header_key(cell), _unescape(str(cell).replace("\xa0", " ").strip())) for cell in header
-    ]
+    names = [known.get(header_key(cell), _unescape(str(cell).replace("\xa0", " ").strip())) for cell in header]
     seen: set[str] = set()
     for name in filter(None, names):
         if name in seen:
@@ -165,18 +163,13 @@ def _body(rows: Rows, start: int, labels: list[int], path: Path) -> dict[int, li
     `labels` are the places, after the first, of the text columns that every data row fills.
     """
     width = len(rows[start])
-    body = {
-        number: row
-        for number, row in enumerate(rows[start + 1 :], start + 2)
-        if "".join(map(str, row)).strip()
-    }
+    body = {number: row for number, row in enumerate(rows[start + 1 :], start + 2) if "".join(map(str, row)).strip()}
     while body and _is_footer(body, last := next(reversed(body)), width, labels):
         _log.warning("%s, row %d: skipped as a footer: %r", path, last, str(body.pop(last)[0]))
     for number, row in body.items():
         if len(row) > width and "".join(map(str, row[width:])).strip():
             raise InputError(
-                f"{path}, row {number}: {len(row)} cells under {width} headers; "
-                "quote a value that holds the separator"
+                f"{path}, row {number}: {len(row)} cells under {width} headers; quote a value that holds the separator"
             )
     return {number: row[:width] for number, row in body.items()}
 

@@ -6,6 +6,7 @@ import pandas as pd
 from bm_env.core import limits
 from bm_env.core.buffers import Recycler
 from bm_env.core.files import PathLike
+from bm_env.core.kernel import Direct
 from bm_env.core.threads import in_threads, thread_count
 from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
 from bm_env.envs.balancing import picture
@@ -52,7 +53,9 @@ class BalancingEngine(Engine):
         )
         self.batch = Batch(market, lens, make_state(market, self.num_envs), scratch)
         self._observations = Recycler((self.num_envs, *lens.template.shape), np.float32)
+        self._play_interval = Direct(play_interval)
         split = options.actions == "split"
+        self._always = np.ones((self.num_envs, agents, 1), bool)
         self.seats = Seats(
             agents=tuple(f"plant_{index}" for index in range(agents)),
             groups=tuple(plants.technology),
@@ -62,9 +65,7 @@ class BalancingEngine(Engine):
             action_mask=np.ones((agents, 1 + split), bool),
             num_situations=INTERVALS * (1 + lens.shows_direction),
             markups=market.markup,
-            reward_scale_eur=np.maximum(
-                np.abs(market.cost).max(0) * market.offer_mw.max((0, 1, 2)) * INTERVAL_H, 1.0
-            ),
+            reward_scale_eur=np.maximum(np.abs(market.cost).max(0) * market.offer_mw.max((0, 1, 2)) * INTERVAL_H, 1.0),
             sequential=False,
         )
         self.roster = pd.DataFrame(
@@ -87,9 +88,7 @@ class BalancingEngine(Engine):
             np.empty(levels.shape[:2]),
             np.zeros((len(self.cost_names), self.num_envs)),
         )
-        in_threads(
-            play_interval, self.num_envs, self._threads, self.batch, self._key, self._steps, levels, *out
-        )
+        in_threads(self._play_interval, self.num_envs, self._threads, self.batch, self._key, self._steps, levels, *out)
         return out
 
     @property
@@ -99,14 +98,25 @@ class BalancingEngine(Engine):
     def situations(self) -> Array:
         return self.batch.state.situation.copy()
 
-    def played(self) -> tuple[Array, Array, Array]:
-        state = self.batch.state
-        downward = (state.zone_log[:, self.last_interval, NEED] < 0)[:, self.batch.market.zone]
-        accepted = state.accepted_mw[..., None]
-        if not self.seats.action_shape:
-            return np.ones(accepted.shape, bool), accepted != 0, downward[..., None].astype(np.int64)
-        side = np.broadcast_to([UP, DOWN], (*downward.shape, 2))
-        return side == downward[..., None], accepted * [1, -1] > 0, side
+    def _downward(self) -> Array:
+        """[env, agent, 1]: whether the plant's zone had power to spare in the last interval."""
+        need_mw = self.batch.state.zone_log[:, self.last_interval, NEED]
+        return np.asarray((need_mw < 0)[:, self.batch.market.zone, None])
+
+    def in_play(self) -> Array:
+        if self.seats.action_shape:
+            return np.asarray(self._downward() == self.sides())
+        return self._always.copy()
+
+    def accepted(self) -> Array:
+        accepted_mw = self.batch.state.accepted_mw[..., None]
+        return np.asarray(accepted_mw * [1, -1] > 0 if self.seats.action_shape else accepted_mw != 0)
+
+    def sides(self) -> Array:
+        if self.seats.action_shape:
+            return np.tile([UP, DOWN], (self.num_envs, self.num_agents, 1))
+        accepted_mw = self.batch.state.accepted_mw[..., None]
+        return np.where(accepted_mw != 0, accepted_mw < 0, self._downward()).astype(np.int64)
 
     @property
     def state_size(self) -> int:

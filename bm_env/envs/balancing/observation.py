@@ -64,9 +64,7 @@ def make_lens(system: System, market: Market, reveal: str) -> tuple[Lens, tuple[
     forecasts = np.concatenate([forecasts, forecasts[:, -1:]], axis=1) * _per(forecasts.max((0, 1)))
     time = np.arange(INTERVALS + 1) / INTERVALS
     clock = np.column_stack([time, np.sin(2 * np.pi * time), np.cos(2 * np.pi * time)])
-    known_ahead = np.concatenate(
-        [np.broadcast_to(clock[:, None], (*forecasts.shape[:3], 3)), forecasts], axis=-1
-    )
+    known_ahead = np.concatenate([np.broadcast_to(clock[:, None], (*forecasts.shape[:3], 3)), forecasts], axis=-1)
 
     bias_mw = np.abs(market.errors.law[:, BIAS]) @ site_zone[market.errors.site]
     dearest = np.abs(market.cost).max()
@@ -110,9 +108,7 @@ def _zone_features(lens: Lens, state: State, env: int, interval: int, zone: int,
 
 
 @kernel
-def observe(
-    market: Market, lens: Lens, state: State, env: int, interval: int, rows: Array, out: Array
-) -> None:
+def observe(market: Market, lens: Lens, state: State, env: int, interval: int, rows: Array, out: Array) -> None:
     """Fill `out[agent, feature]` for the coming interval. `rows[zone, feature]` is scratch."""
     copy_into(lens.template, out)
     for zone in range(len(rows)):

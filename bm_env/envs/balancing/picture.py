@@ -27,9 +27,7 @@ def as_text(market: ClearedMarket | None, zones: list[str]) -> str:
 def as_image(market: ClearedMarket | None, zones: list[str]) -> Array:
     with figures.style():
         figure, axes = figures.panels(len(zones), 3, (3.6, 2.6))
-        figure.suptitle(
-            _NOT_YET if market is None else f"Merit order at {clock(market.interval)}; accepted in colour"
-        )
+        figure.suptitle(_NOT_YET if market is None else f"Merit order at {clock(market.interval)}; accepted in colour")
         for index, (zone, panel) in enumerate(zip(zones, axes, strict=True)):
             panel.set(title=zone, xlabel="MW", ylabel="€/MWh")
             if market is None:
@@ -44,11 +42,7 @@ def as_image(market: ClearedMarket | None, zones: list[str]) -> Array:
                 (market.accepted_mw * (1 if upward else -1)).clip(min=0),
             )
             for width, colour in ((mw, "#d5d5d5"), (taken, figures.COLOURS[int(upward)])):
-                panel.bar(
-                    left, price[offers], width[offers], align="edge", color=colour, edgecolor="white", lw=0.4
-                )
+                panel.bar(left, price[offers], width[offers], align="edge", color=colour, edgecolor="white", lw=0.4)
             panel.axvline(abs(market.need_mw[index]), color="black", linestyle="--", linewidth=1)
-            panel.set_title(
-                f"{zone}, {'upward' if upward else 'downward'}: need {market.need_mw[index]:+.0f} MW"
-            )
+            panel.set_title(f"{zone}, {'upward' if upward else 'downward'}: need {market.need_mw[index]:+.0f} MW")
         return figures.pixels(figure)

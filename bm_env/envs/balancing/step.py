@@ -37,9 +37,7 @@ def place_offers(market: Market, state: State, env: int, interval: int, levels: 
         cost, price, markup = state.cost[env, side], state.price[env, side], market.markup[side]
         copy_into(market.cost[day], cost)
         for agent in range(len(price)):
-            price[agent] = offer_price(
-                cost[agent], markup[np.uint64(levels[agent, slot])], market.floor, market.cap
-            )
+            price[agent] = offer_price(cost[agent], markup[np.uint64(levels[agent, slot])], market.floor, market.cap)
 
 
 @kernel

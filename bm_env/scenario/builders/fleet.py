@@ -44,9 +44,7 @@ def typical_units(units: pd.DataFrame) -> pd.DataFrame:
     """As many units in each region and technology, all with that group's capacity-weighted figures."""
     keys = [units.region, units.technology]
     totals = units[_FIGURES].mul(units.max_mw, axis=0).groupby(keys).transform("sum")
-    typical = units[["region", "zone", "technology"]].assign(
-        max_mw=units.max_mw.groupby(keys).transform("mean")
-    )
+    typical = units[["region", "zone", "technology"]].assign(max_mw=units.max_mw.groupby(keys).transform("mean"))
     typical[_FIGURES] = totals.div(units.max_mw.groupby(keys).transform("sum"), axis=0)
     number = (typical.groupby(keys).cumcount() + 1).astype(str).str.zfill(2)
     return typical.assign(plant=typical.region + " " + typical.technology + " " + number, bus=typical.region)

@@ -63,9 +63,7 @@ class Regions:
         regions = self.containing(np.column_stack([lon.ravel(), lat.ravel()]))
         zones = np.array([zone_of(name) if name else "" for name in regions]).reshape(lon.shape)
         rings = [
-            pd.DataFrame(((ring[:-2:2] + ring[1:-1:2]) / 2).round(2), columns=["lon", "lat"]).assign(
-                zone=zone
-            )
+            pd.DataFrame(((ring[:-2:2] + ring[1:-1:2]) / 2).round(2), columns=["lon", "lat"]).assign(zone=zone)
             for zone in ZONES
             for ring in map(np.asarray, contourpy.contour_generator(lon, lat, zones == zone).lines(0.5))
             if len(ring) > 20

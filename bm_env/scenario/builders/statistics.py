@@ -40,9 +40,7 @@ def transfer_limits(sources: Path) -> pd.DataFrame:
     """The median hourly limit of each border. Calabria is part of SUD, and SACOI crosses Corsica."""
     columns = [Column("Da", "text"), Column("A", "text"), Column("Limite")]
     limits = read_records(sources / "gme/20230101MGPLimitiTransito.xml", "LimitiTransito", columns)
-    limits = limits[
-        (limits.Da != "CNOR") & (limits.A != "CNOR") | (limits.Da != "CORS") & (limits.A != "CORS")
-    ]
+    limits = limits[(limits.Da != "CNOR") & (limits.A != "CNOR") | (limits.Da != "CORS") & (limits.A != "CORS")]
     limits = limits.replace({"CALA": "SUD", "CORS": "CNOR"})
     limits = limits[limits.Da.isin(ZONES) & limits.A.isin(ZONES) & (limits.Da != limits.A)]
     medians = limits.groupby(["Da", "A"]).Limite.median().round().reset_index()
@@ -56,9 +54,7 @@ class Year:
         kinds = {"load": "load_forecast_mw", "pv": "pv_forecast_mw", "wind": "wind_forecast_mw"}
         columns = [Column(kind, default=nan, aliases=(name,)) for kind, name in kinds.items()]
         columns += [Column("timestamp_utc", "time"), Column("zone", "text")]
-        zonal = read_table(sources / "series/zones_hourly_2023.csv", columns).replace(
-            {"zone": {"CALA": "SUD"}}
-        )
+        zonal = read_table(sources / "series/zones_hourly_2023.csv", columns).replace({"zone": {"CALA": "SUD"}})
         clock = zonal.timestamp_utc.dt.tz_convert(ITALY).dt.tz_localize(None).rename("time")
         zonal = zonal.groupby([zonal.timestamp_utc, clock, "zone"])[list(kinds)].sum(min_count=1)
         hourly = zonal.groupby(["time", "zone"]).mean().unstack("zone")
@@ -73,9 +69,7 @@ class Year:
         self._daily = pd.DataFrame({kind: 1000 * daily[name] for kind, name in _DAILY.items()})
         self._daily["import"] = daily.total_load - self._daily.sum(axis=1)
 
-        gas = read_table(
-            sources / "fuel/gas_daily_2023.csv", [Column("gas_day", "time"), Column("price_eur_mwh")]
-        )
+        gas = read_table(sources / "fuel/gas_daily_2023.csv", [Column("gas_day", "time"), Column("price_eur_mwh")])
         self._gas = gas.set_index("gas_day").price_eur_mwh
         monthly = sources / "fuel/CMO-Historical-Data-Monthly.xlsx"
         self._dollars = pd.read_excel(monthly, sheet_name="Monthly Prices", header=4, index_col=0)
@@ -93,9 +87,7 @@ class Year:
             "coal": month["Coal, South African **"] / _USD_PER_EUR / _MWH_PER_TONNE_OF_COAL,
             "oil": month["Crude oil, Brent"] / _USD_PER_EUR / _MWH_PER_BARREL,
         }
-        return {
-            fuel: round(float(price + CO2_EUR_T * CO2_T_PER_MWH[fuel]), 2) for fuel, price in prices.items()
-        }
+        return {fuel: round(float(price + CO2_EUR_T * CO2_T_PER_MWH[fuel]), 2) for fuel, price in prices.items()}
 
     def day_mw(self, date: pd.Timestamp) -> pd.DataFrame:
         """[interval, profile]: load, wind and PV by zone, and national hydro, import and other."""
@@ -117,4 +109,5 @@ class Year:
 
 def quarter_hours(hourly: pd.Series) -> Array:
     """Interpolate between the middles of the hours."""
-    return np.interp((np.arange(INTERVALS) + 0.5) / INTERVALS_PER_HOUR, np.arange(24) + 0.5, hourly)
+    middles = (np.arange(INTERVALS) + 0.5) / INTERVALS_PER_HOUR
+    return np.asarray(np.interp(middles, np.arange(24) + 0.5, hourly))

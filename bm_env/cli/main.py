@@ -1,0 +1,63 @@
+"""The `bm-env` command."""
+
+import importlib
+import io
+import sys
+from collections.abc import Sequence
+
+import tyro
+
+import bm_env
+from bm_env.cli.terminal import printable
+from bm_env.core.errors import InputError, unknown
+
+# The words of a command: its module and function, and what it does.
+COMMANDS = {
+    "run": ("run:run", "Train a learner, evaluate it, and write tables and a report"),
+    "scenario list": ("scenario:list_all", "List the built-in scenarios"),
+    "scenario export": ("scenario:export", "Write a scenario as a folder of tables to edit"),
+    "scenario check": ("scenario:check", "Check a scenario's tables and schedule it"),
+    "scenario build": ("scenario:build", "Build a scenario from published data"),
+    "bench": ("bench:bench", "Measure speed against reference solvers"),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. A user's mistake gives one line and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+    except InputError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename or 'cannot write'}: {error.strerror or error}")
+    except KeyboardInterrupt:
+        print("bm-env: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _fail(message: str) -> int:
+    print(f"bm-env: {printable(message)}", file=sys.stderr)
+    return 2
+
+
+def _dispatch(words: list[str]) -> None:
+    if words == ["--version"]:
+        print(bm_env.__version__)
+        return
+    for name, (target, _) in COMMANDS.items():
+        if words[: len(name.split())] == name.split():
+            module, function = target.split(":")
+            command = getattr(importlib.import_module(f"bm_env.cli.{module}"), function)
+            config = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff)
+            tyro.cli(command, prog=f"bm-env {name}", args=words[len(name.split()) :], config=config)
+            return
+    typed = " ".join(word for word in words[:2] if word not in ("-h", "--help"))
+    matching = {name: entry for name, entry in COMMANDS.items() if typed in ("", name.split()[0])}
+    if not matching:
+        raise InputError(unknown("command", typed, COMMANDS))
+    print("usage: bm-env COMMAND [--help]\n")
+    for name, (_, summary) in matching.items():
+        print(f"  {name:<20}{summary}")

@@ -1,0 +1,82 @@
+"""`bm-env run`."""
+
+import tomllib
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import tyro
+
+from bm_env.cli.terminal import progress_bars, say, show_figures
+from bm_env.core.errors import InputError
+from bm_env.core.files import check_vacant
+from bm_env.core.settings import Settings
+from bm_env.envs.balancing.options import BalancingOptions
+from bm_env.scenario.model import Scenario
+from bm_env.studies.labels import headline
+from bm_env.studies.plan import Plan, RunSettings
+from bm_env.studies.result import SUMMARY_FILE
+from bm_env.studies.run import carry_out
+
+Repeatable = Annotated[tuple[str, ...], tyro.conf.UseAppendAction]
+
+
+class _Flags(Settings):
+    """Holds the flags that differ from their defaults, unchecked: `Plan` words the errors better."""
+
+    def __init__(self, **values: Any) -> None:
+        fields = type(self).model_fields
+        vars(self).update({name: value for name, value in values.items() if value != fields[name].default})
+
+
+class RunFlags(_Flags, RunSettings):
+    """What to play, and for how long."""
+
+
+class MarketFlags(_Flags, BalancingOptions):
+    """The environment's options."""
+
+
+def run(
+    scenario: str = "italy",
+    /,
+    *,
+    run: RunFlags,
+    market: MarketFlags,
+    param: Annotated[Repeatable, tyro.conf.arg(metavar="NAME=VALUE")] = (),
+    out: Path | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Train a learner, evaluate it frozen, and write tables, the policy and a report.
+
+    Args:
+        scenario: A built-in scenario or a scenario folder.
+        param: A parameter of the learner, such as recency=0.2.
+        out: The folder to write. By default, a new one under runs/.
+        overwrite: Replace an earlier run in that folder.
+    """
+    out = out or new_run_folder()
+    check_vacant(out, SUMMARY_FILE, overwrite)
+    given = {"params": dict(map(_parameter, param)), "options": vars(market)}
+    plan = Plan.parse({**vars(run), **given})
+    with progress_bars() as progress:
+        result = carry_out(plan, Scenario.load(scenario), progress)
+    show_figures(headline(result.summary))
+    result.save(out, overwrite)
+    say(f"Report: {out / 'report.html'}")
+
+
+def new_run_folder() -> Path:
+    stamp = f"{datetime.now():%Y-%m-%d-%H%M%S}"
+    return next(path for n in count() if not (path := Path("runs", f"{stamp}-{n}" if n else stamp)).exists())
+
+
+def _parameter(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--param {text!r}: write NAME=VALUE")
+    try:
+        return name.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name.strip(), value.strip()

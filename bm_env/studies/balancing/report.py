@@ -1,0 +1,45 @@
+"""The balancing market's part of a run's report."""
+
+from typing import Any
+
+from bm_env.core.figures import COLOURS, panels
+from bm_env.studies import plots
+from bm_env.studies.balancing.recorder import by_hour
+from bm_env.studies.labels import label
+from bm_env.studies.page import Section
+from bm_env.studies.result import Result
+
+HOURLY = ("up_mwh", "down_mwh", "up_price_eur_mwh", "down_price_eur_mwh")
+_BY_TECHNOLOGY = [
+    "up_mwh_per_day",
+    "down_mwh_per_day",
+    "profit_eur_per_day",
+    "up_eur_per_day",
+    "down_eur_per_day",
+]
+
+
+def balancing_sections(result: Result) -> list[Section]:
+    agents = result.tables["agents"]
+    return [
+        Section(
+            "Volume and price by hour",
+            "The median and quartiles over the evaluation days, for all zones together. Prices are "
+            "weighted by volume. The downward price is what plants pay back, so lower costs the operator more.",
+            _hourly(result),
+        ),
+        Section(
+            "Energy, cost and profit by technology",
+            figure=plots.bars(agents.groupby("technology")[_BY_TECHNOLOGY].sum()),
+        ),
+        Section("By zone", tables=[agents.groupby("zone", sort=False)[_BY_TECHNOLOGY].sum().reset_index()]),
+    ]
+
+
+def _hourly(result: Result) -> Any:
+    hours = by_hour(result.tables["intervals"])
+    figure, axes = panels(len(HOURLY), 2, (5.0, 2.7))
+    for panel, name in zip(axes, HOURLY, strict=True):
+        plots.quartile_band(panel, hours[name], hours.hour, COLOURS[name.startswith("up")])
+        panel.set_title(label(name))
+    return figure

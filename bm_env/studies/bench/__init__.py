@@ -1,0 +1,1 @@
+"""Speed, as ratios to reference implementations measured in the same run."""
