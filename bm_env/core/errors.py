@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
@@ -23,3 +24,9 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def require(module: str, extra: str, what: str) -> None:
+    """Say what to install if an optional dependency is missing."""
+    if find_spec(module) is None:
+        raise InputError(f"{what} needs the {extra!r} extra: in bm-env's folder, run pip install '.[{extra}]'")

@@ -24,9 +24,14 @@ def kernel(function: Function) -> Function:
     return _compile(function, {})
 
 
+def inlined(function: Function) -> Function:
+    """A kernel for inner loops, which is copied into its callers. Each copy costs compile time."""
+    return _compile(function, {"forceinline": True})
+
+
 def reduction(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that they use vector instructions."""
-    return _compile(function, {"fastmath": {"reassoc", "nsz", "contract"}})
+    return _compile(function, {"forceinline": True, "fastmath": {"reassoc", "nsz", "contract"}})
 
 
 def _compile(function: Function, options: dict[str, Any]) -> Function:
@@ -39,7 +44,7 @@ def _compile(function: Function, options: dict[str, Any]) -> Function:
     )
     digest = hashlib.sha256(_source(inspect.getfile(function)) + "".join(callees).encode()).hexdigest()
     function.__qualname__ += f"_{digest[:10]}"
-    options = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False, **options}
+    options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False, **options}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache
@@ -51,7 +56,7 @@ def _source(file: str) -> bytes:
     return Path(file).read_bytes()
 
 
-@kernel
+@inlined
 def copy_into(source: Array, target: Array) -> None:
     """Copy between contiguous arrays of one size; a slice assignment would allocate."""
     from_flat, to_flat = source.flat, target.flat

@@ -41,6 +41,13 @@ class Seats:
     def num_slots(self) -> int:
         return int(self.action_mask.shape[1])
 
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(-1.0, 1.0, (len(self.feature_names),), np.float32)
+
+    def action_space(self) -> spaces.Space[Any]:
+        shape = self.action_shape
+        return spaces.MultiDiscrete(np.full(shape, self.num_levels)) if shape else spaces.Discrete(self.num_levels)
+
     def only(self, index: Array) -> "Seats":
         return replace(
             self,
@@ -61,6 +68,7 @@ class Engine(ABC):
     seats: Seats
     roster: pd.DataFrame  # a row per agent: what results and mixed populations know it by
     steps_per_day: int
+    leading_agent: str  # the one with most at stake, which the Gymnasium view plays by default
 
     def __init__(self, num_envs: int) -> None:
         self.num_envs = whole_number("num_envs", num_envs, least=1)
@@ -80,6 +88,18 @@ class Engine(ABC):
     @abstractmethod
     def situations(self) -> Array:
         """[env, agent]: the row of a table-based policy that the coming step falls in."""
+
+    @abstractmethod
+    def profits_by_slot(self, copies: int | None = None) -> Array:
+        """[env, agent, slot, level] for the first `copies`: last step's profit had only that slot's level changed.
+
+        Where slots earn apart, as the two sides of balancing do, each holds only its own part.
+        """
+
+    def counterfactual_profits(self) -> Array:
+        """Each agent's profit in the last step had it alone played another level: [env, agent, ..., level]."""
+        profits = self.profits_by_slot()
+        return profits if self.seats.action_shape else profits[:, :, 0]
 
     @abstractmethod
     def in_play(self) -> Array:
@@ -131,12 +151,11 @@ class Engine(ABC):
 
     @property
     def single_observation_space(self) -> spaces.Box:
-        return spaces.Box(-1.0, 1.0, (len(self.seats.feature_names),), np.float32)
+        return self.seats.observation_space()
 
     @property
     def single_action_space(self) -> spaces.Space[Any]:
-        shape, levels = self.seats.action_shape, self.seats.num_levels
-        return spaces.MultiDiscrete(np.full(shape, levels)) if shape else spaces.Discrete(levels)
+        return self.seats.action_space()
 
     @property
     def last_market(self) -> Any:
@@ -183,9 +202,9 @@ class Engine(ABC):
         self._in_day = True
         return self._begin_day()
 
-    def checked(self, levels: Any) -> Array:
+    def checked(self, levels: Any, seats: Seats | None = None) -> Array:
         """`levels` as int64 [env, agent, slot], or an error that names the agent at fault."""
-        seats = self.seats
+        seats = seats or self.seats
         try:
             levels = np.asarray(levels)
         except ValueError:
@@ -196,15 +215,15 @@ class Engine(ABC):
         if levels.dtype.kind not in "iu":
             raise InputError(f"levels must be whole numbers, not {levels.dtype}")
         own: Array = levels.astype(np.int64, order="C").reshape(shape[0], shape[1], -1)
-        self.check_range(own)
+        self.check_range(own, seats)
         return own
 
-    def check_range(self, levels: Array) -> None:
+    def check_range(self, levels: Array, seats: Seats) -> None:
         if not _all_below(levels.reshape(-1), self.seats.num_levels):
             env, agent, slot = np.argwhere((levels < 0) | (levels >= self.seats.num_levels))[0]
             where = f" in env {env}" if self.num_envs > 1 else ""
             raise InputError(
-                f"{self.seats.agents[agent]}{where}: level {levels[env, agent, slot]} is outside "
+                f"{seats.agents[agent]}{where}: level {levels[env, agent, slot]} is outside "
                 f"0 to {self.seats.num_levels - 1}"
             )
 

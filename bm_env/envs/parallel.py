@@ -87,7 +87,7 @@ class MarketEnv(ParallelEnv[str, Array, Any]):
             _packer(len(self._names)).pack_into(self._levels.data, 0, *self._in_order(actions)[:-1])
         except (KeyError, TypeError, IndexError, OverflowError, struct.error):
             self._gather_each(actions)
-        self._engine.check_range(self._levels)
+        self._engine.check_range(self._levels, self._engine.seats)
 
     def _gather_each(self, actions: Mapping[str, Any]) -> None:
         if not isinstance(actions, Mapping):
@@ -114,6 +114,10 @@ class MarketEnv(ParallelEnv[str, Array, Any]):
         """The offers and results of the last step."""
         self._engine._require_cleared()
         return self._engine.market(0)
+
+    def counterfactual_profits(self) -> Array:
+        """[agent, level]: each agent's profit in the last step, had it alone played that level."""
+        return np.asarray(self._engine.counterfactual_profits()[0])
 
     def render(self) -> str | Array | None:
         return render(self._engine, self.render_mode)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bm_env.core.kernel import kernel
+from bm_env.core.kernel import inlined, kernel
 from bm_env.core.units import Array
 
 Stream = np.uint64
@@ -37,7 +37,7 @@ def _ziggurat() -> tuple[Array, Array]:
 _EDGE, _HEIGHT = _ziggurat()
 
 
-@kernel
+@inlined
 def _mix(bits: np.uint64) -> np.uint64:
     """SplitMix64's output function."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -50,14 +50,14 @@ def open_stream(key: np.uint64, env: int, step: int) -> Stream:
     return _mix(_mix(key + _STRIDE * np.uint64(env)) + _STRIDE * np.uint64(step))
 
 
-@kernel
+@inlined
 def uniform(stream: Stream) -> tuple[float, Stream]:
     """In (0, 1]."""
     stream += _STRIDE
     return (float(np.int64(_mix(stream) >> np.uint64(11))) + 1.0) * 2.0**-53, stream
 
 
-@kernel
+@inlined
 def normal(stream: Stream) -> tuple[float, Stream]:
     while True:
         stream += _STRIDE

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from bm_env.core.kernel import kernel, reduction
+from bm_env.core.kernel import inlined, kernel, reduction
 from bm_env.core.units import DOWN, UP, Array
 
 # Less than this is rounding, not power: it neither is accepted nor sets a price.
 RESIDUE_MW = 1e-9
 
 
-@kernel
+@inlined
 def offer_price(cost: float, markup: float, floor: float, cap: float) -> float:
     """Cost times markup; for a negative cost, the same distance away from it."""
     return min(max(cost + abs(cost) * (markup - 1.0), floor), cap)
@@ -25,7 +25,7 @@ def _offered_at(key: Array, mw: Array, count: int, pivot: float) -> tuple[float,
     return below, level
 
 
-@kernel
+@inlined
 def find_margin(key: Array, mw: Array, count: int, need: float) -> tuple[float, float, float]:
     """The key of the last offer accepted, the share of it accepted, and the need left uncovered.
 

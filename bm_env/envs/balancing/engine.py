@@ -14,9 +14,10 @@ from bm_env.envs.balancing.cleared import ClearedMarket
 from bm_env.envs.balancing.layout import NEED, UNSERVED, make_market, make_state
 from bm_env.envs.balancing.observation import ZONE_FEATURES, make_lens, observe
 from bm_env.envs.balancing.options import BalancingOptions
-from bm_env.envs.balancing.step import Batch, Scratch, begin_days, play_interval
+from bm_env.envs.balancing.step import Batch, Scratch, begin_days, find_counterfactuals, play_interval
 from bm_env.envs.engine import Engine, Seats, whole_number
 from bm_env.grid.system import prepare
+from bm_env.markets.book import new_books
 from bm_env.scenario.arrays import with_res_share
 from bm_env.scenario.model import Scenario
 
@@ -38,9 +39,9 @@ class BalancingEngine(Engine):
         if options.res_share is not None:
             self.scenario = with_res_share(self.scenario, options.res_share)
         self.system = prepare(self.scenario, options.wind == "weibull")
-        market = make_market(self.system)
+        market = make_market(self.system, options)
         lens, features = make_lens(self.system, market, options.reveal)
-        plants, agents, zones = self.scenario.plants, len(market.zone), self.system.network.zones
+        plants, agents, zones = self.scenario.plants, len(market.design.zone), self.system.network.zones
         per_env = sum(array.nbytes for array in make_state(market, 1)) + 2 * lens.template.nbytes
         limits.check_memory(f"num_envs={num_envs}", self.num_envs * per_env, "use fewer")
 
@@ -50,29 +51,33 @@ class BalancingEngine(Engine):
         scratch = Scratch(  # padded, so that no two threads write to one cache line
             np.zeros((self._threads, 2, agents + 16)),
             np.zeros((self._threads, zones, ZONE_FEATURES + 21), np.float32),
+            new_books(self._threads, agents, 1),
         )
         self.batch = Batch(market, lens, make_state(market, self.num_envs), scratch)
         self._observations = Recycler((self.num_envs, *lens.template.shape), np.float32)
         self._play_interval = Direct(play_interval)
+        self._find_counterfactuals = Direct(find_counterfactuals)
+        self._profits = Recycler((self.num_envs, agents, market.design.markup.shape[1]), np.float64)
         split = options.actions == "split"
         self._always = np.ones((self.num_envs, agents, 1), bool)
         self.seats = Seats(
             agents=tuple(f"plant_{index}" for index in range(agents)),
             groups=tuple(plants.technology),
             feature_names=features,
-            num_levels=market.markup.shape[1],
+            num_levels=market.design.markup.shape[1],
             action_shape=(2,) if split else (),
             action_mask=np.ones((agents, 1 + split), bool),
             num_situations=INTERVALS * (1 + lens.shows_direction),
-            markups=market.markup,
+            markups=market.design.markup,
             reward_scale_eur=np.maximum(np.abs(market.cost).max(0) * market.offer_mw.max((0, 1, 2)) * INTERVAL_H, 1.0),
             sequential=False,
         )
+        self.leading_agent = self.seats.agents[market.offer_mw.min(2).sum((0, 1)).argmax()]
         self.roster = pd.DataFrame(
             {
                 "agent": self.seats.agents,
                 "name": plants.plant,
-                "zone": np.array(self.scenario.zones, object)[market.zone],
+                "zone": np.array(self.scenario.zones, object)[market.design.zone],
                 "technology": plants.technology,
             }
         )
@@ -99,9 +104,22 @@ class BalancingEngine(Engine):
         return self.batch.state.situation.copy()
 
     def _downward(self) -> Array:
-        """[env, agent, 1]: whether the plant's zone had power to spare in the last interval."""
-        need_mw = self.batch.state.zone_log[:, self.last_interval, NEED]
-        return np.asarray((need_mw < 0)[:, self.batch.market.zone, None])
+        """[env, agent, 1]: whether the downward market opened in the plant's zone in the last interval."""
+        return np.asarray((self.batch.state.direction < 0)[:, self.batch.market.design.zone, None])
+
+    def counterfactual_profits(self, copies: int | None = None) -> Array:
+        """[env, agent, level]: each plant's profit in the last step, had it alone priced both offers at that level."""
+        self._require_cleared()
+        limits.check_memory("the counterfactuals", 8.0 * self._always.size * self.seats.num_levels, "use fewer envs")
+        copies, profits = copies or self.num_envs, self._profits.take()
+        in_threads(
+            self._find_counterfactuals, copies, min(self._threads, copies), self.batch, self.last_interval, profits
+        )
+        return profits[:copies]
+
+    def profits_by_slot(self, copies: int | None = None) -> Array:
+        profits = self.counterfactual_profits(copies)[:, :, None]
+        return profits * self.in_play()[:copies, :, :, None] if self.seats.action_shape else profits
 
     def in_play(self) -> Array:
         if self.seats.action_shape:
@@ -143,7 +161,7 @@ class BalancingEngine(Engine):
         state = self.batch.state
         log = state.zone_log[env, self.last_interval]
         arrays = {
-            "zone": np.broadcast_to(self.batch.market.zone.astype(np.int64), state.accepted_mw.shape)[env],
+            "zone": np.broadcast_to(self.batch.market.design.zone.astype(np.int64), state.accepted_mw.shape)[env],
             "cost": state.cost[env, UP],
             "up_price": state.price[env, UP],
             "up_mw": state.mw[env, UP],

@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bm_env.core.units import INTERVALS, Array
+from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.grid.forecast_errors import Errors
 from bm_env.grid.system import System, offer_mw
+from bm_env.markets.balancing import Design
 from bm_env.markets.merit_order import group_by_zone
+from bm_env.markets.pricing import PRICING
 from bm_env.scenario.arrays import plant_costs, zone_index
 from bm_env.scenario.model import rules_of
 
@@ -20,14 +23,10 @@ TOTALS = ("up_mwh", "down_mwh", "up_eur", "down_eur", "profit_eur")
 class Market(NamedTuple):
     """What never changes."""
 
-    zone: Array  # [agent]
-    members: Array  # [agent], grouped by zone
-    zone_start: Array  # [zone + 1]
+    design: Design
     cost: Array  # [day, agent]
     offer_mw: Array  # [day, interval, side, agent]
-    markup: Array  # [side, level]
-    floor: float
-    cap: float
+    export_mw: Array  # [day, interval, side, set of an area's zones]
     errors: Errors
 
 
@@ -40,6 +39,8 @@ class State(NamedTuple):
     site_mw: Array  # [error]
     situation: Array  # [agent]
     # The last interval
+    last_day: Array
+    direction: Array  # [zone]: of the market that opened there: 1, −1 or 0
     cost: Array  # [side, agent]
     price: Array  # [side, agent]
     mw: Array  # [side, agent]
@@ -51,29 +52,31 @@ class State(NamedTuple):
     agent_totals: Array  # [TOTALS, agent]
 
 
-def make_market(system: System) -> Market:
+def make_market(system: System, options: BalancingOptions) -> Market:
     scenario, rules = system.scenario, rules_of(system.scenario).market
     zone = zone_index(scenario, scenario.plants.bus)
     markup = [np.linspace(1, last, rules.levels) for last in (rules.max_up_markup, rules.min_down_markup)]
-    return Market(
+    design = Design(
         zone.astype(np.uint32),
         *group_by_zone(zone, len(scenario.zones)),
-        cost=plant_costs(scenario),
-        offer_mw=offer_mw(system),
         markup=np.array(markup),
         floor=rules.price_floor_eur_mwh,
         cap=rules.price_cap_eur_mwh,
-        errors=system.errors,
+        pricing=PRICING.index(options.pricing),
     )
+    mw = offer_mw(system)
+    return Market(design, plant_costs(scenario), mw, np.zeros((*mw.shape[:3], 2)), system.errors)
 
 
 def make_state(market: Market, envs: int) -> State:
-    agents, zones = len(market.zone), len(market.zone_start) - 1
+    agents, zones = len(market.design.zone), len(market.design.zone_start) - 1
     return State(
         day=np.zeros(envs, np.int64),
         need_mw=np.zeros((envs, zones)),
         site_mw=np.zeros((envs, len(market.errors.site))),
         situation=np.zeros((envs, agents), np.uint32),
+        last_day=np.zeros(envs, np.int64),
+        direction=np.zeros((envs, zones)),
         cost=np.zeros((envs, 2, agents)),
         price=np.zeros((envs, 2, agents)),
         mw=np.zeros((envs, 2, agents)),

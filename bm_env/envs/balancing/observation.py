@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bm_env.core.kernel import copy_into, kernel
+from bm_env.core.kernel import copy_into, inlined, kernel
 from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
 from bm_env.envs.balancing.layout import DOWN_EUR, DOWN_MW, NEED, UP_EUR, UP_MW, Market, State
 from bm_env.grid.forecast_errors import BIAS, need_sigma_mw
@@ -51,7 +51,7 @@ def make_lens(system: System, market: Market, reveal: str) -> tuple[Lens, tuple[
         *(f"zone_is_{z}" for z in scenario.zones),
     )
     blank = np.zeros((len(technology), len(_OF_ZONE + _OF_PLANT)))
-    template = np.hstack([blank, membership(technology, len(technologies)), membership(market.zone, zones)])
+    template = np.hstack([blank, membership(technology, len(technologies)), membership(market.design.zone, zones)])
 
     sites = scenario.sites
     site_zone = membership(zone_index(scenario, sites.bus), zones)
@@ -59,7 +59,7 @@ def make_lens(system: System, market: Market, reveal: str) -> tuple[Lens, tuple[
         system.schedule.site_mw @ (site_zone * sites[["kind"]].isin(kinds).to_numpy())
         for kinds in (["load"], RENEWABLE)
     ]
-    by_zone += [market.offer_mw[:, :, side] @ membership(market.zone, zones) for side in (UP, DOWN)]
+    by_zone += [market.offer_mw[:, :, side] @ membership(market.design.zone, zones) for side in (UP, DOWN)]
     forecasts = np.stack(by_zone, axis=-1)
     forecasts = np.concatenate([forecasts, forecasts[:, -1:]], axis=1) * _per(forecasts.max((0, 1)))
     time = np.arange(INTERVALS + 1) / INTERVALS
@@ -74,7 +74,7 @@ def make_lens(system: System, market: Market, reveal: str) -> tuple[Lens, tuple[
         per_need_mw=_per(4 * need_sigma_mw(market.errors).max((0, 1)) + bias_mw),
         per_offer_mw=float(_per(scenario.plants[["ramp_mw", "max_mw"]].min(axis=1).max())),
         per_cost=float(_per(dearest)),
-        per_price=float(_per(dearest * np.abs(market.markup).max())),
+        per_price=float(_per(dearest * np.abs(market.design.markup).max())),
         shows_direction=reveal != "none",
         shows_volume=reveal == "volume",
     )
@@ -85,12 +85,12 @@ def _per(largest: Array) -> Array:
     return np.asarray(1 / np.where(largest > 0, largest, 1.0))
 
 
-@kernel
+@inlined
 def _bounded(value: float) -> float:
     return min(max(value, -1.0), 1.0)
 
 
-@kernel
+@inlined
 def _zone_features(lens: Lens, state: State, env: int, interval: int, zone: int, row: Array) -> None:
     ahead = lens.known_ahead[state.day[env], interval, zone]
     for feature in range(_AHEAD):
@@ -119,7 +119,7 @@ def observe(market: Market, lens: Lens, state: State, env: int, interval: int, r
     per_last_mw = lens.per_offer_mw * (interval > 0)
     per_last_eur = per_last_mw * lens.per_price / INTERVAL_H
     for agent in range(len(out)):
-        row, own = rows[market.zone[agent]], out[agent]
+        row, own = rows[market.design.zone[agent]], out[agent]
         for feature in range(ZONE_FEATURES):
             own[feature] = row[feature]
         own[ZONE_FEATURES] = _bounded(cost[agent] * lens.per_cost)

@@ -6,12 +6,15 @@ from pydantic import Field
 
 from bm_env.core.settings import Settings
 
+Pricing = Literal["pay-as-bid", "uniform", "vcg"]
 Actions = Literal["single", "split"]
 Reveal = Literal["direction", "none", "volume"]
 Wind = Literal["gaussian", "weibull"]
 
 
 class BalancingOptions(Settings):
+    pricing: Pricing = "pay-as-bid"
+    """What an accepted offer is paid: its own price, the marginal price, or the cost that it saves."""
     actions: Actions = "single"
     """One level for both offers, or one each for the upward and the downward offer."""
     reveal: Reveal = "direction"
@@ -23,6 +26,7 @@ class BalancingOptions(Settings):
 
 
 class BalancingKeywords(TypedDict, total=False):
+    pricing: Pricing
     actions: Actions
     reveal: Reveal
     wind: Wind

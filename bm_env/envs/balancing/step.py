@@ -10,7 +10,10 @@ from bm_env.envs.balancing.layout import NEED, UNSERVED, UP_EUR, UP_MW, Market, 
 from bm_env.envs.balancing.observation import Lens, observe
 from bm_env.grid.forecast_errors import draw_errors
 from bm_env.grid.streams import open_stream
+from bm_env.markets.balancing import Offers, clear_areas, counterfactuals
+from bm_env.markets.book import Book, book_at
 from bm_env.markets.merit_order import clear_zones, offer_price
+from bm_env.markets.pricing import PAY_AS_BID
 
 
 class Scratch(NamedTuple):
@@ -18,6 +21,7 @@ class Scratch(NamedTuple):
 
     offers: Array  # [2, agent + 1]
     zone_rows: Array  # [zone, feature]
+    books: Book
 
 
 class Batch(NamedTuple):
@@ -30,33 +34,49 @@ class Batch(NamedTuple):
 @kernel
 def place_offers(market: Market, state: State, env: int, interval: int, levels: Array) -> None:
     """Price both offers of every plant from `levels[agent, slot]`."""
-    day = state.day[env]
+    day = state.last_day[env] = state.day[env]
+    copy_into(state.need_mw[env], state.zone_log[env, interval, NEED])
     copy_into(market.offer_mw[day, interval], state.mw[env])
     for side in (UP, DOWN):
         slot = np.uint64(min(side, levels.shape[1] - 1))
-        cost, price, markup = state.cost[env, side], state.price[env, side], market.markup[side]
+        cost, price, markup = state.cost[env, side], state.price[env, side], market.design.markup[side]
         copy_into(market.cost[day], cost)
         for agent in range(len(price)):
-            price[agent] = offer_price(cost[agent], markup[np.uint64(levels[agent, slot])], market.floor, market.cap)
+            price[agent] = offer_price(
+                cost[agent], markup[np.uint64(levels[agent, slot])], market.design.floor, market.design.cap
+            )
 
 
 @kernel
-def _clear(market: Market, state: State, scratch: Scratch, thread: int, env: int, interval: int) -> None:
-    price, accepted, paid = state.price[env], state.accepted_mw[env], state.paid_eur[env]
-    unserved = state.zone_log[env, interval, UNSERVED]
-    clear_zones(
-        price,
-        state.mw[env],
-        state.need_mw[env],
-        market.members,
-        market.zone_start,
-        scratch.offers[thread],
-        accepted,
-        unserved,
-    )
+def _offers(market: Market, state: State, env: int, interval: int) -> Offers:
+    export_mw = market.export_mw[state.last_day[env], interval]
+    return Offers(state.price[env], state.mw[env], state.zone_log[env, interval, NEED], export_mw)
+
+
+@kernel
+def clear(market: Market, state: State, scratch: Scratch, thread: int, env: int, interval: int) -> None:
+    design, offers = market.design, _offers(market, state, env, interval)
+    accepted, paid, unserved = state.accepted_mw[env], state.paid_eur[env], state.zone_log[env, interval, UNSERVED]
+    if design.pricing != PAY_AS_BID or offers.export_mw.shape[1] > 2:
+        clear_areas(design, offers, book_at(scratch.books, thread), accepted, paid, unserved, state.direction[env])
+        return
+    # Pay-as-bid in zones apart needs only the margin, and no sorted book.
+    price, need = offers.price, offers.need_mw
+    clear_zones(price, offers.mw, need, design.members, design.zone_start, scratch.offers[thread], accepted, unserved)
+    for zone in range(len(need)):
+        state.direction[env, zone] = np.sign(need[zone])
     for agent in range(len(paid)):
         up, down = price[UP, agent], price[DOWN, agent]
         paid[agent] = (up if accepted[agent] > 0 else down) * accepted[agent] * INTERVAL_H
+
+
+@kernel
+def find_counterfactuals(thread: int, first: int, stop: int, batch: Batch, interval: int, profit_eur: Array) -> None:
+    """Fill `profit_eur[env, agent, level]` for the interval that has just cleared."""
+    market, _, state, scratch = batch
+    for env in range(first, stop):
+        offers, book = _offers(market, state, env, interval), book_at(scratch.books, thread)
+        counterfactuals(market.design, offers, state.cost[env], book, profit_eur[env])
 
 
 @kernel
@@ -69,13 +89,12 @@ def _settle(market: Market, state: State, env: int, interval: int) -> None:
         profit[agent] = paid[agent] - (up if accepted[agent] > 0 else down) * accepted[agent] * INTERVAL_H
     if interval == 0:
         totals[:] = 0.0
-    copy_into(state.need_mw[env], log[NEED])
     log[UP_MW:] = 0.0
     for agent in range(len(profit)):
         if accepted[agent] != 0:
             side, sign = (UP, 1.0) if accepted[agent] > 0 else (DOWN, -1.0)
-            log[UP_MW + side, market.zone[agent]] += sign * accepted[agent]
-            log[UP_EUR + side, market.zone[agent]] += sign * paid[agent]
+            log[UP_MW + side, market.design.zone[agent]] += sign * accepted[agent]
+            log[UP_EUR + side, market.design.zone[agent]] += sign * paid[agent]
             totals[side, agent] += sign * accepted[agent] * INTERVAL_H
             totals[2 + side, agent] += sign * paid[agent]
             totals[4, agent] += profit[agent]
@@ -118,7 +137,7 @@ def play_interval(
     interval = step % INTERVALS
     for env in range(first, stop):
         place_offers(market, state, env, interval, levels[env])
-        _clear(market, state, scratch, thread, env, interval)
+        clear(market, state, scratch, thread, env, interval)
         _settle(market, state, env, interval)
         copy_into(state.profit_eur[env], rewards[env])
         costs[0, env] = state.zone_log[env, interval, UNSERVED].sum() * INTERVAL_H

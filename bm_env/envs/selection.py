@@ -1,0 +1,38 @@
+"""Choosing agents by name, zone or technology."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bm_env.core.errors import InputError, unknown
+from bm_env.core.units import Array
+
+
+def select(roster: pd.DataFrame, wanted: str | Sequence[str]) -> Array:
+    """The indices of the agents that any term names.
+
+    A term is a value of the roster, such as `plant_3`, `SARD` or `coal`, or says which column it
+    means, as `zone:SARD` does. Commas separate terms.
+    """
+    chosen = np.zeros(len(roster), bool)
+    for term in [wanted] if isinstance(wanted, str | int) else wanted:
+        chosen |= _matching(roster, str(term).strip())
+    if not chosen.any():
+        raise InputError("no agent is chosen")
+    return np.flatnonzero(chosen)
+
+
+def _matching(roster: pd.DataFrame, term: str) -> Array:
+    column, _, value = term.partition(":")
+    found = (roster == term) if column not in roster else (roster[[column]] == value.strip())
+    found = found.loc[:, found.any()]
+    if found.T.drop_duplicates().shape[0] > 1:
+        raise InputError(f"{term!r} is both a {' and a '.join(found.columns)}; write {found.columns[0]}:{term}")
+    if found.shape[1]:
+        return np.asarray(found.any(axis=1))
+    if "," in term:
+        return np.asarray(np.any([_matching(roster, part.strip()) for part in term.split(",")], axis=0))
+    if column in roster:
+        raise InputError(unknown(column, value, roster[column].unique()))
+    raise InputError(unknown(" or ".join(roster.columns), term, pd.unique(roster.to_numpy().T[::-1].ravel())))
