@@ -20,5 +20,6 @@ lint: .venv/.dev
 	touch $@
 
 .venv/.dev: .venv/.core
+	$(BIN)/pip install -q torch==2.13.0
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
 	touch $@

@@ -5,14 +5,15 @@ The names in `__all__` are public. The subpackages are private, and may change i
 
 from importlib.metadata import version
 
-from bm_env import balancing_v0
+from bm_env import balancing_v0, sb3
+from bm_env.agents import gym_view as _gym_view
 from bm_env.agents.catalogue import make_learner
 from bm_env.agents.learner import Feedback, Learner
 from bm_env.core.errors import InputError
 from bm_env.envs.engine import Seats
 from bm_env.scenario.model import Scenario
 from bm_env.studies.result import Result
-from bm_env.studies.run import run
+from bm_env.studies.run import evaluate, run
 
 __all__ = [
     "Feedback",
@@ -22,7 +23,11 @@ __all__ = [
     "Scenario",
     "Seats",
     "balancing_v0",
+    "evaluate",
     "make_learner",
     "run",
+    "sb3",
 ]
 __version__ = version("bm-env")
+
+_gym_view.register("bm_env/Balancing-v0", balancing_v0.vector_env)

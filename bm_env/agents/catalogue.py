@@ -11,6 +11,12 @@ from bm_env.envs.engine import Seats
 
 LEARNERS = {
     "roth-erev": "bm_env.agents.roth_erev:RothErev",
+    "regret-matching": "bm_env.agents.regret_matching:RegretMatching",
+    "ppo": "bm_env.agents.deep:Ppo",
+    "dqn": "bm_env.agents.deep:Dqn",
+    "ga": "bm_env.agents.search:Genetic",
+    "pso": "bm_env.agents.search:Swarm",
+    "monte-carlo": "bm_env.agents.search:MonteCarlo",
     "truthful": "bm_env.agents.baselines:Truthful",
     "random": "bm_env.agents.baselines:Random",
 }

@@ -29,7 +29,8 @@ class Feedback:
         day_ended: bool,
         index: Array | slice = slice(None),
     ) -> None:
-        self.observations, self.situations, self.levels = observations, situations, levels
+        self.observations, self.situations = observations, situations
+        self.levels = levels[..., 0] if levels.ndim > 2 and not engine.seats.action_shape else levels
         self.rewards, self.next_observations, self.day_ended = rewards, next_observations, day_ended
         self._engine, self._index = engine, index
 
@@ -41,6 +42,10 @@ class Feedback:
 
     def _own(self, array: Array) -> Array:
         return np.ascontiguousarray(array[:, self._index])
+
+    def counterfactual_profits(self) -> Array:
+        """The shape of `levels` and then [level]: each agent's profit had it alone played that level."""
+        return self._own(self._engine.profits_by_slot()).reshape(*self.levels.shape, -1)
 
     def in_play(self) -> Array:
         """[env, agent, slot]: whether the slot's market was open, so that its level mattered."""

@@ -14,8 +14,7 @@ def play(engine: Engine, learner: Learner, seed: int | None) -> Iterator[Feedbac
         levels = engine.checked(learner.act(observations, situations))
         following, rewards, _ = engine.advance(levels)
         ended = engine.step_of_day == 0
-        played = levels if engine.seats.action_shape else levels[..., 0]
-        feedback = Feedback(engine, observations, situations, played, rewards, following, ended)
+        feedback = Feedback(engine, observations, situations, levels, rewards, following, ended)
         if not learner.frozen:
             learner.learn(feedback)
         yield feedback

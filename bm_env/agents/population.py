@@ -14,14 +14,20 @@ from bm_env.envs.engine import Seats
 class Member(NamedTuple):
     learner: Learner
     agents: Array  # their indices among the population's
+    plays: Array  # by its agent: False where another member has taken the seat
 
 
 class Population(Learner):
-    """Where two members have the same agent, the later one plays for it."""
+    """Every agent is played by exactly one member."""
 
     def __init__(self, seats: Seats, members: Sequence[Member]) -> None:
         super().__init__(seats)
-        self.members = [Member(leaf, m.agents[index]) for m in members for leaf, index in members_of(m.learner)]
+        leaves = [
+            Member(leaf.learner, member.agents[leaf.agents], member.plays[leaf.agents] & leaf.plays)
+            for member in members
+            for leaf in members_of(member.learner)
+        ]
+        self.members = [leaf for leaf in leaves if leaf.plays.any()]
 
     @property
     def copies(self) -> int:
@@ -29,7 +35,7 @@ class Population(Learner):
 
     def act(self, observations: Array, situations: Array) -> Array:
         levels = np.zeros((*situations.shape, *self.seats.action_shape), np.int64)
-        for learner, index in self.members:
+        for learner, index, plays in self.members:
             own = np.asarray(learner.act(np.take(observations, index, axis=1), np.take(situations, index, axis=1)))
             shape = (len(levels), len(index), *self.seats.action_shape)
             if own.shape != shape or own.dtype.kind not in "iu":
@@ -37,11 +43,11 @@ class Population(Learner):
                     f"{type(learner).__name__}.act must return whole numbers of shape {shape}, "
                     f"not {own.dtype} of shape {own.shape}"
                 )
-            levels[:, index] = own
+            levels[:, index[plays]] = own[:, plays]
         return levels
 
     def learn(self, feedback: Feedback) -> None:
-        for learner, index in self.members:
+        for learner, index, _ in self.members:
             if not learner.frozen:
                 learner.learn(feedback._only(index))
 
@@ -54,7 +60,7 @@ class Population(Learner):
 def members_of(learner: Learner) -> list[Member]:
     if isinstance(learner, Population):
         return learner.members
-    return [Member(learner, np.arange(learner.seats.num_agents))]
+    return [Member(learner, np.arange(learner.seats.num_agents), np.ones(learner.seats.num_agents, bool))]
 
 
 def combined(seats: Seats, members: Sequence[Member]) -> Learner:
@@ -64,7 +70,7 @@ def combined(seats: Seats, members: Sequence[Member]) -> Learner:
     return Population(seats, members)
 
 
-def seeds(seed: int, count: int) -> list[int]:
+def seeds(seed: int | None, count: int) -> list[int]:
     """Independent seeds from one."""
     return [int(word) for word in np.random.SeedSequence(seed).generate_state(count)]
 
@@ -72,9 +78,9 @@ def seeds(seed: int, count: int) -> list[int]:
 def snapshot(learner: Learner, seed: int) -> Learner:
     """A frozen copy with its own random numbers, so that trying it leaves the learner as it was."""
     members, copies = members_of(learner), []
-    for (original, index), own_seed in zip(members, seeds(seed, len(members)), strict=True):
+    for (original, index, plays), own_seed in zip(members, seeds(seed, len(members)), strict=True):
         copy = type(original)(original.seats, own_seed, **original.params.model_dump())
         copy.restore({name: np.array(array) for name, array in original.state().items()})
         copy.freeze()
-        copies.append(Member(copy, index))
+        copies.append(Member(copy, index, plays))
     return combined(learner.seats, copies)

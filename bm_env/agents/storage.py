@@ -36,9 +36,11 @@ def _game(seats: Seats) -> dict[str, Any]:
 def save_policy(learner: Learner, path: PathLike) -> None:
     arrays: dict[str, Any] = {}
     members = []
-    for number, (member, index) in enumerate(members_of(learner)):
+    for number, (member, index, plays) in enumerate(members_of(learner)):
         name = learner_name(type(member))
-        members.append({"learner": name, "params": member.params.model_dump(), "agents": index.tolist()})
+        members.append(
+            {"learner": name, "params": member.params.model_dump(), "agents": index.tolist(), "plays": plays.tolist()}
+        )
         for key, array in member.state().items():
             arrays[f"{number}/{key}"] = np.asarray(array)
             if arrays[f"{number}/{key}"].dtype.hasobject:
@@ -63,7 +65,10 @@ def load_policy(path: PathLike, seats: Seats, seed: int = 0, trusted: Sequence[t
             learner = _class(entry["learner"], trusted, path)(seats.only(index), own_seed, **entry["params"])
             prefix = f"{number}/"
             learner.restore({k.removeprefix(prefix): array for k, array in arrays.items() if k.startswith(prefix)})
-            members.append(Member(learner, index))
+            members.append(Member(learner, index, np.array(entry["plays"], bool)))
+        played = np.concatenate([member.agents[member.plays] for member in members])
+        if sorted(played) != list(range(seats.num_agents)):
+            raise ValueError("its learners do not cover the agents")
     except InputError:
         raise
     except OSError as error:

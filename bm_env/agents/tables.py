@@ -15,11 +15,17 @@ def new_table(seats: Seats, value: float) -> Array:
 
 
 def sample(seats: Seats, weights: Array, situations: Array, rng: np.random.Generator) -> Array:
-    """Levels drawn in proportion to their weights, or evenly from a row of zeros."""
-    chances = rng.random((*situations.shape, seats.num_slots))
+    """Actions drawn from the table."""
+    levels = draw(weights, situations, rng)
+    return levels if seats.action_shape else levels[..., 0]
+
+
+def draw(weights: Array, situations: Array, rng: np.random.Generator) -> Array:
+    """[env, agent, slot]: levels in proportion to their weights, or evenly from a row of zeros."""
+    chances = rng.random((*situations.shape, weights.shape[2]))
     levels = np.empty(chances.shape, np.int64)
     _sample(weights, situations, chances, levels)
-    return levels if seats.action_shape else levels[..., 0]
+    return levels
 
 
 @reduction

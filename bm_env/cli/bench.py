@@ -11,6 +11,8 @@ BENCHMARKS = {
     "vector": balancing.vector_step,
     "threads": balancing.two_threads,
     "dict": balancing.dict_step,
+    "counterfactuals": balancing.counterfactuals,
+    "ppo": balancing.share_of_ppo,
 }
 
 

@@ -6,9 +6,10 @@ from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
+import pandas as pd
 import tyro
 
-from bm_env.cli.terminal import progress_bars, say, show_figures
+from bm_env.cli.terminal import progress_bars, say, show, show_figures
 from bm_env.core.errors import InputError
 from bm_env.core.files import check_vacant
 from bm_env.core.settings import Settings
@@ -45,6 +46,7 @@ def run(
     run: RunFlags,
     market: MarketFlags,
     param: Annotated[Repeatable, tyro.conf.arg(metavar="NAME=VALUE")] = (),
+    mix: Annotated[Repeatable, tyro.conf.arg(metavar="AGENTS=LEARNER")] = (),
     out: Path | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -53,16 +55,19 @@ def run(
     Args:
         scenario: A built-in scenario or a scenario folder.
         param: A parameter of the learner, such as recency=0.2.
+        mix: Another learner for some agents, by name, zone or technology, such as zone:SARD=ppo.
         out: The folder to write. By default, a new one under runs/.
         overwrite: Replace an earlier run in that folder.
     """
     out = out or new_run_folder()
     check_vacant(out, SUMMARY_FILE, overwrite)
-    given = {"params": dict(map(_parameter, param)), "options": vars(market)}
+    given = {"params": dict(map(_parameter, param)), "mix": dict(map(_entrant, mix)), "options": vars(market)}
     plan = Plan.parse({**vars(run), **given})
     with progress_bars() as progress:
         result = carry_out(plan, Scenario.load(scenario), progress)
     show_figures(headline(result.summary))
+    if len(profits := result.summary["profit_eur_per_day_by_learner"]) > 1:
+        show(pd.DataFrame(profits.items(), columns=["learner", "profit_eur_per_day"]))
     result.save(out, overwrite)
     say(f"Report: {out / 'report.html'}")
 
@@ -70,6 +75,13 @@ def run(
 def new_run_folder() -> Path:
     stamp = f"{datetime.now():%Y-%m-%d-%H%M%S}"
     return next(path for n in count() if not (path := Path("runs", f"{stamp}-{n}" if n else stamp)).exists())
+
+
+def _entrant(text: str) -> tuple[str, str]:
+    agents, _, learner = text.rpartition("=")
+    if not agents:
+        raise InputError(f"--mix {text!r}: write AGENTS=LEARNER")
+    return agents, learner.strip()
 
 
 def _parameter(text: str) -> tuple[str, Any]:

@@ -13,6 +13,7 @@ _NAMES = {
     "cost_eur_per_day": "Net cost to the operator, € a day",
     "profit_eur_per_day": "Profit, € a day",
     "unserved_share": "Share of need unserved",
+    "nash_gap_upper": "Nash gap, upper figure",
     "up_mwh": "Upward energy, MWh",
     "down_mwh": "Downward energy, MWh",
     "up_eur_per_day": "Paid for upward energy, € a day",

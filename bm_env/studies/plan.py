@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bm_env.core.settings import Settings
 
@@ -22,6 +22,18 @@ class RunSettings(Settings):
     """A saved policy or a run's folder, which plays frozen in place of a new learner."""
 
 
+class Entrant(Settings):
+    learner: str = "roth-erev"
+    params: dict[str, Any] = Field(default_factory=dict)
+    policy: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"learner": value} if isinstance(value, str) else value
+
+
 class Plan(RunSettings):
     params: dict[str, Any] = Field(default_factory=dict)  # the learner's
+    mix: dict[str, Entrant] = Field(default_factory=dict)  # other learners, by the agents that they play for
     options: dict[str, Any] = Field(default_factory=dict)  # the market's

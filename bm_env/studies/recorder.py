@@ -28,7 +28,7 @@ class Recorder(ABC):
     def headline(totals: pd.DataFrame) -> pd.DataFrame:
         """The figures that users read, from rows of mean day totals."""
 
-    def after_step(self, feedback: Feedback, live: int) -> None:  # noqa: B027
+    def after_step(self, feedback: Feedback, first_day: int, live: int) -> None:  # noqa: B027
         """For what the engine does not keep until the end of the day."""
 
     @abstractmethod

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bm_env.agents.learner import Feedback
 from bm_env.core import limits
 from bm_env.core.units import INTERVAL_H, INTERVALS, Array
 from bm_env.envs.balancing.engine import BalancingEngine
 from bm_env.envs.balancing.layout import DOWN_EUR, DOWN_MW, NEED, TOTALS, UNSERVED, UP_EUR, UP_MW
+from bm_env.studies.nash_gap import BestReplies, gaps, gaps_by
 from bm_env.studies.recorder import Recorder, Tables, ratio
 
 
@@ -18,6 +20,7 @@ class BalancingRecorder(Recorder):
     def __init__(self, engine: BalancingEngine, days: int) -> None:
         super().__init__(engine, days)
         limits.check_memory(f"{days:,} evaluation days", 3 * days * engine.batch.state.zone_log[0].nbytes, "use fewer")
+        self._replies = BestReplies(engine.seats)
         self._logs: list[Array] = []
         self._agent_totals = np.zeros((len(TOTALS), engine.num_agents))
 
@@ -46,6 +49,9 @@ class BalancingRecorder(Recorder):
             }
         )
 
+    def after_step(self, feedback: Feedback, first_day: int, live: int) -> None:
+        self._replies.add(feedback, self.engine.profits_by_slot(live), first_day)
+
     def after_day(self, live: int) -> None:
         state = self.engine.batch.state
         self._logs.append(state.zone_log[:live].copy())
@@ -53,7 +59,9 @@ class BalancingRecorder(Recorder):
 
     def finish(self) -> tuple[dict[str, Any], Tables]:
         per_day = {f"{name}_per_day": row / self.days for name, row in zip(TOTALS, self._agent_totals, strict=True)}
-        return {}, {"intervals": self._intervals(), "agents": self.engine.roster.assign(**per_day)}
+        agents = self.engine.roster.assign(**per_day).join(self._replies.by_agent(INTERVALS))
+        figures = {**gaps(agents), **gaps_by(agents, "zone"), **gaps_by(agents, "technology")}
+        return figures, {"intervals": self._intervals(), "agents": agents}
 
     def _intervals(self) -> pd.DataFrame:
         zones = self.engine.scenario.zones

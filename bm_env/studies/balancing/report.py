@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import pandas as pd
+
 from bm_env.core.figures import COLOURS, panels
 from bm_env.studies import plots
 from bm_env.studies.balancing.recorder import by_hour
 from bm_env.studies.labels import label
+from bm_env.studies.nash_gap import gaps
 from bm_env.studies.page import Section
 from bm_env.studies.result import Result
 
@@ -33,7 +36,20 @@ def balancing_sections(result: Result) -> list[Section]:
             figure=plots.bars(agents.groupby("technology")[_BY_TECHNOLOGY].sum()),
         ),
         Section("By zone", tables=[agents.groupby("zone", sort=False)[_BY_TECHNOLOGY].sum().reset_index()]),
+        Section(
+            "Nash gap",
+            "The share of best-reply profit that the plants leave unearned: 0 at equilibrium. The first figure chooses "
+            "best replies on half of the days and scores them on the rest; the upper one does both on all days.",
+            tables=[_gaps(agents, column) for column in ("zone", "technology", "learner")],
+        ),
     ]
+
+
+def _gaps(agents: pd.DataFrame, column: str) -> pd.DataFrame:
+    groups = agents.groupby(column, sort=False)
+    return pd.DataFrame(
+        {column: name, "profit_eur_per_day": group.profit_eur_per_day.sum(), **gaps(group)} for name, group in groups
+    )
 
 
 def _hourly(result: Result) -> Any:

@@ -1,18 +1,26 @@
 """The balancing environment against an LP solver and an empty environment."""
 
+from collections import deque
 from collections.abc import Iterator
-from itertools import cycle
+from importlib.util import find_spec
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
 from pettingzoo import ParallelEnv
 from scipy.optimize import linprog
 
+from bm_env.agents.catalogue import make_learner
+from bm_env.agents.play import play
+from bm_env.agents.rivals import AgainstRivals
+from bm_env.core.kernel import kernel
 from bm_env.core.units import INTERVALS, Array
 from bm_env.envs.balancing.cleared import ClearedMarket
 from bm_env.envs.balancing.engine import BalancingEngine
 from bm_env.envs.balancing.options import BalancingOptions
+from bm_env.envs.balancing.step import Batch, clear
 from bm_env.envs.parallel import MarketEnv
+from bm_env.markets.pricing import PRICING
 from bm_env.studies.bench.timing import Contender, Row, compare
 
 COPIES = 256
@@ -112,5 +120,45 @@ def dict_step(seconds: float) -> Iterator[Row]:
     yield compare(
         Contender("italy dict step", lambda: day(env), INTERVALS),
         Contender("idle ParallelEnv", lambda: day(idle), INTERVALS),
+        seconds,
+    )
+
+
+@kernel
+def _clear_all(batch: Batch, interval: int) -> None:
+    for env in range(len(batch.state.day)):
+        clear(batch.market, batch.state, batch.scratch, 0, env, interval)
+
+
+def clearing(name: str, engine: BalancingEngine) -> Contender:
+    """Clearing alone: the last interval's markets, again and again."""
+    return Contender(name, lambda: _clear_all(engine.batch, engine.last_interval), engine.num_envs)
+
+
+def counterfactuals(seconds: float) -> Iterator[Row]:
+    for pricing in PRICING:
+        engine, plain = engine_for(pricing=pricing), engine_for()
+        for each in (engine, plain):
+            for _, levels in zip(range(INTERVALS // 2), random_levels(each), strict=False):
+                each.step(levels)
+        ours = Contender(f"italy counterfactuals, {pricing}", engine.counterfactual_profits, COPIES)
+        row = compare(clearing("plain clearing", plain), ours, seconds)
+        yield Row(ours.name, row.reference_us, "20 plain clearings", 20 * row.ours_us, 20 / row.times_faster)
+
+
+def share_of_ppo(seconds: float) -> Iterator[Row]:
+    """A day of PPO's training against a day of its environment, SB3's view included."""
+    if find_spec("stable_baselines3") is None:
+        return
+    from bm_env.agents.sb3_vec_env import MarketVecEnv
+
+    engine = engine_for(copies=1)
+    steps = play(engine, make_learner("ppo", engine.seats), seed=0)
+    env = MarketVecEnv(AgainstRivals(engine_for(copies=1), None, "truthful"), engine.seats.reward_scale_eur)
+    levels = next(random_levels(engine))[0]
+    env.reset()
+    yield compare(
+        Contender("italy step through SB3's VecEnv", lambda: [env.step(levels) for _ in range(INTERVALS)], INTERVALS),
+        Contender("PPO's training per step", lambda: deque(islice(steps, INTERVALS), 0), INTERVALS),
         seconds,
     )

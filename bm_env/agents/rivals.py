@@ -1,0 +1,73 @@
+"""Some of a market's agents for an outside trainer, while a learner plays the rest."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bm_env.agents.catalogue import make_learner
+from bm_env.agents.learner import Feedback, Learner
+from bm_env.agents.population import members_of, seeds
+from bm_env.agents.storage import load_policy
+from bm_env.core.files import PathLike
+from bm_env.core.units import Array
+from bm_env.envs.engine import Engine
+from bm_env.envs.selection import select
+
+Rivals = PathLike | Learner | type[Learner]
+
+
+class AgainstRivals:
+    """Arrays are [env, own agent, ...]. A seeded reset also puts the rivals back as they were given."""
+
+    def __init__(self, engine: Engine, agents: str | Sequence[str] | None, rivals: Rivals) -> None:
+        self.engine, self.num_envs = engine, engine.num_envs
+        self.index = np.arange(engine.num_agents) if agents is None else select(engine.roster, agents)
+        self.seats = engine.seats.only(self.index)
+        self._given = _as_learner(rivals, engine) if len(self.index) < engine.num_agents else None
+        self.rivals: Learner | None = None
+        self._observations: Array | None = None
+
+    def reset(self, seed: int | None = None) -> Array:
+        self._observations, _ = self.engine.reset(seed)
+        if self._given is not None and (seed is not None or self.rivals is None):
+            self.rivals = deepcopy(self._given)
+            members = members_of(self.rivals)
+            for member, own_seed in zip(members, seeds(seed, len(members)), strict=True):
+                member.learner.rng = np.random.default_rng(own_seed)
+        return self._observations[:, self.index]
+
+    def step(self, own_levels: Any) -> tuple[Array, Array, bool, dict[str, Array]]:
+        """Observations, rewards, whether the day has ended, and costs. See `next_day`."""
+        engine, observations = self.engine, self._observations
+        if observations is None:
+            raise RuntimeError("call reset() before step(): no day is under way")
+        situations, own = engine.situations(), engine.checked(own_levels, self.seats)
+        levels = own
+        if self.rivals is not None:
+            levels = engine.checked(self.rivals.act(observations, situations))
+            levels[:, self.index] = own
+        following, rewards, costs = engine.advance(levels)
+        ended = engine.step_of_day == 0
+        if self.rivals is not None and not self.rivals.frozen:
+            self.rivals.learn(Feedback(engine, observations, situations, levels, rewards, following, ended))
+        self._observations = following
+        return following[:, self.index], rewards[:, self.index], ended, dict(zip(engine.cost_names, costs, strict=True))
+
+    def next_day(self) -> Array:
+        self._observations = self.engine.next_day()
+        return self._observations[:, self.index]
+
+
+def _as_learner(rivals: Rivals, engine: Engine) -> Learner:
+    if isinstance(rivals, Learner):
+        return rivals
+    if isinstance(rivals, type) or (isinstance(rivals, str) and not _is_file(rivals)):
+        return make_learner(rivals, engine.seats)
+    return load_policy(rivals, engine.seats)
+
+
+def _is_file(text: str) -> bool:
+    return text.endswith(".npz") or "/" in text or (Path(text) / "policy.npz").exists()

@@ -1,0 +1,78 @@
+"""Stable-Baselines3 behind the learner protocol.
+
+SB3 wants to own the loop, and so does a market with several learners. Each model therefore learns
+inside a coroutine, whose environment hands control back whenever it needs a step played.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import greenlet
+import stable_baselines3
+import torch
+from stable_baselines3.common.logger import Logger
+
+from bm_env.agents.learner import Feedback
+from bm_env.agents.sb3_vec_env import MarketVecEnv
+from bm_env.core.errors import InputError
+from bm_env.core.units import Array
+from bm_env.envs.engine import Seats
+
+ENDLESS = 10**12  # steps: the caller decides when to stop
+
+
+class Trainer:
+    """One model. To its `VecEnv` this object is the game."""
+
+    def __init__(
+        self, algorithm: str, seats: Seats, copies: int, reward_scale_eur: Array, settings: dict[str, Any]
+    ) -> None:
+        self.seats, self.num_envs = seats, copies
+        # Observations hold the time of day, so its end needs no bootstrapping.
+        env = MarketVecEnv(self, reward_scale_eur, truncates=False)
+        self._model = getattr(stable_baselines3, algorithm)("MlpPolicy", env, device="cpu", **settings)
+        self._model.set_logger(Logger(None, []))
+        self._coroutine = greenlet.greenlet(lambda: self._model.learn(ENDLESS, log_interval=None))
+        self.feedback: Feedback | None = None
+
+    def act(self, observations: Array) -> Array:
+        if len(observations) != self.num_envs:
+            raise InputError(f"this learner trains on {self.num_envs} copies; freeze it to play {len(observations)}")
+        self._observations, self._coroutine.parent = observations, greenlet.getcurrent()
+        levels: Array = _on_one_thread(self._coroutine.switch)
+        return levels
+
+    def reset(self, seed: int | None = None) -> Array:
+        return self._observations
+
+    def step(self, own_levels: Any) -> tuple[Array, Array, bool, dict[str, Array]]:
+        self.feedback = None
+        while self.feedback is None:  # `act` without `learn` offers the same levels again
+            self._coroutine.parent.switch(own_levels)
+        return self.feedback.next_observations, self.feedback.rewards, self.feedback.day_ended, {}
+
+    def next_day(self) -> Array:
+        return self._observations
+
+    def layers(self) -> list[tuple[Array, Array]]:
+        """The weights and biases from observation to one score per level."""
+        policy = self._model.policy
+        modules = (
+            policy.q_net.q_net if hasattr(policy, "q_net") else [*policy.mlp_extractor.policy_net, policy.action_net]
+        )
+        linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
+        return [(layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy()) for layer in linear]
+
+    def stop(self) -> None:
+        self._coroutine.parent = greenlet.getcurrent()
+        self._coroutine.throw()
+
+
+def _on_one_thread(work: Callable[[], Any]) -> Any:
+    """Networks this small gain nothing from threads, and a seed must repeat on any number of cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        return work()
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,23 @@
+"""Stable-Baselines3's view of a vector environment. Needs the `rl` extra."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bm_env.agents.rivals import AgainstRivals, Rivals
+from bm_env.core.errors import require
+from bm_env.envs.engine import Engine
+
+__all__ = ["vec_env"]
+
+
+def vec_env(
+    env: Engine, agents: str | Sequence[str] | None = None, rivals: Rivals = "roth-erev", scale_rewards: bool = True
+) -> Any:
+    """A `VecEnv` with one environment per copy and chosen agent (by default, all); `rivals` play the rest."""
+    require("stable_baselines3", "rl", "sb3.vec_env")
+    from bm_env.agents.sb3_vec_env import MarketVecEnv
+
+    game = AgainstRivals(env, agents, rivals)
+    return MarketVecEnv(game, game.seats.reward_scale_eur if scale_rewards else np.ones(game.seats.num_agents))

@@ -1,0 +1,88 @@
+"""Training and evaluating a policy in one market."""
+
+from collections.abc import Callable, Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bm_env.agents.catalogue import learner_name
+from bm_env.agents.learner import Learner
+from bm_env.agents.play import play
+from bm_env.agents.population import members_of
+from bm_env.core.errors import InputError, unknown
+from bm_env.envs.engine import Engine
+from bm_env.scenario.model import Scenario
+from bm_env.studies.markets import MARKETS, MarketKind
+from bm_env.studies.recorder import Tables
+
+Progress = Callable[[str, int, int], None]  # the stage, days done, days in all
+
+_CURVE_POINTS = 200  # however long the training
+_BATCH_AGENTS = 20_000  # agents of all copies in one evaluation step: few enough for the cache
+
+
+def quiet(stage: str, done: int, total: int) -> None:
+    pass
+
+
+def market_kind(name: str) -> MarketKind:
+    if name not in MARKETS:
+        raise InputError(unknown("market", name, MARKETS))
+    return MARKETS[name]
+
+
+class Arena:
+    """One market with its options, in which policies are trained and evaluated."""
+
+    def __init__(self, market: str, scenario: Scenario, options: Mapping[str, Any]) -> None:
+        self.kind, self.scenario = market_kind(market), scenario
+        self.options = self.kind.options.parse(options, what="option")
+        self.sample = self.engine(1)
+
+    def engine(self, copies: int) -> Engine:
+        return self.kind.engine(self.scenario, self.options, copies)
+
+    def train(self, learner: Learner, days: int, seed: int, progress: Progress) -> pd.DataFrame:
+        """Learn for at least `days` days. Returns the learning curve: means over spans of days."""
+        engine = self.engine(max(1, min(learner.copies, days)))
+        rounds = -(-days // engine.num_envs)
+        span, steps = -(-rounds // _CURVE_POINTS), play(engine, learner, seed)
+        points = []
+        for first in range(0, rounds, max(span, 1)):
+            count, sums = min(span, rounds - first), dict[str, float]()
+            for done in range(first + 1, first + count + 1):
+                for _ in islice(steps, engine.steps_per_day):
+                    pass
+                for name, values in self.kind.recorder.day_totals(engine).items():
+                    sums[name] = sums.get(name, 0.0) + values.mean() / count
+                progress("Learning", done * engine.num_envs, rounds * engine.num_envs)
+            points.append({"day": (first + count) * engine.num_envs, **sums})
+        if not points:
+            return pd.DataFrame({"day": np.zeros(0, np.int64)})
+        totals = pd.DataFrame(points)
+        return pd.concat([totals.day, self.kind.recorder.headline(totals)], axis=1)
+
+    def evaluate(self, policy: Learner, days: int, seed: int, progress: Progress) -> tuple[dict[str, Any], Tables]:
+        """The figures and tables of `days` days of a frozen policy."""
+        rounds = -(-days * self.sample.num_agents // _BATCH_AGENTS)
+        engine = self.engine(-(-days // rounds))
+        recorder, steps, totals = self.kind.recorder(engine, days), play(engine, policy, seed), []
+        for first in range(0, days, engine.num_envs):
+            live = min(engine.num_envs, days - first)
+            for feedback in islice(steps, engine.steps_per_day):
+                recorder.after_step(feedback, first, live)
+            recorder.after_day(live)
+            totals.append(pd.DataFrame(recorder.day_totals(engine))[:live])
+            progress("Evaluating", first + live, days)
+        by_day = pd.concat(totals, ignore_index=True)
+        figures = recorder.headline(by_day.mean().to_frame().T).iloc[0].to_dict()
+        more, tables = recorder.finish()
+        each_day = recorder.headline(by_day).rename(columns=lambda name: name.removesuffix("_per_day"))
+        tables["days"] = each_day.rename_axis("day").reset_index()
+        tables["agents"]["learner"] = ""
+        for member, index, plays in members_of(policy):
+            tables["agents"].loc[index[plays], "learner"] = learner_name(type(member))
+        profits = tables["agents"].groupby("learner").profit_eur_per_day.sum()
+        return {**figures, **more, "profit_eur_per_day_by_learner": profits.to_dict()}, tables

@@ -1,0 +1,43 @@
+"""Which learner plays for which agents in a run."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bm_env.agents.catalogue import learner_class, learner_name
+from bm_env.agents.learner import Learner
+from bm_env.agents.population import Member, combined, seeds
+from bm_env.agents.storage import load_policy
+from bm_env.core.errors import InputError
+from bm_env.envs.engine import Engine
+from bm_env.envs.selection import select
+from bm_env.studies.plan import Entrant, Plan
+
+
+def line_up(plan: Plan, engine: Engine, seed: int, classes: Sequence[type[Learner]] = ()) -> Learner:
+    """The plan's learner for every agent that its mix leaves. `classes` need no importing."""
+    known = {learner_name(kind): kind for kind in classes}
+    entrants: Mapping[str, Entrant] = {
+        "": Entrant(learner=plan.learner, params=plan.params, policy=plan.policy),
+        **plan.mix,
+    }
+    owner = np.zeros(engine.num_agents, np.int64)
+    for number, wanted in enumerate(plan.mix, 1):
+        index = select(engine.roster, wanted)
+        if owner[index].any():
+            raise InputError(
+                f"mix: {engine.seats.agents[index[owner[index] > 0][0]]} is in {wanted!r} and in an earlier set"
+            )
+        owner[index] = number
+    members, everyone = [], np.arange(engine.num_agents)
+    for number, (entrant, own_seed) in enumerate(zip(entrants.values(), seeds(seed, len(entrants)), strict=True)):
+        kind, own = known.get(entrant.learner) or learner_class(entrant.learner), owner == number
+        if entrant.policy is not None:
+            if entrant.params:
+                raise InputError(f"{entrant.policy} is a finished policy, and takes no parameters")
+            members.append(Member(load_policy(entrant.policy, engine.seats, own_seed, [kind]), everyone, own))
+        elif own.any():
+            members.append(
+                Member(kind(engine.seats.only(everyone[own]), own_seed, **entrant.params), everyone[own], own[own])
+            )
+    return combined(engine.seats, members)
