@@ -2,8 +2,8 @@
 
 import json
 import zipfile
-import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from bm_env.envs.engine import Seats
 
 FORMAT_VERSION = 1
 POLICY_FILE = "policy.npz"
+_NUMBERS = "biufc"  # NumPy's kinds of dtype
 
 
 def _game(seats: Seats) -> dict[str, Any]:
@@ -43,7 +44,7 @@ def save_policy(learner: Learner, path: PathLike) -> None:
         )
         for key, array in member.state().items():
             arrays[f"{number}/{key}"] = np.asarray(array)
-            if arrays[f"{number}/{key}"].dtype.hasobject:
+            if np.asarray(array).dtype.kind not in _NUMBERS:
                 raise InputError(f"{name}: state()[{key!r}] must be an array of numbers")
     header = {"format_version": FORMAT_VERSION, "game": _game(learner.seats), "members": members}
     with new_file(Path(path)) as draft, draft.open("wb") as file:
@@ -53,48 +54,75 @@ def save_policy(learner: Learner, path: PathLike) -> None:
 def load_policy(path: PathLike, seats: Seats, seed: int = 0, trusted: Sequence[type[Learner]] = ()) -> Learner:
     """The frozen policy in a file or a run's folder. Only built-in and `trusted` classes are used."""
     path = Path(path) / POLICY_FILE if Path(path).is_dir() else Path(path)
-    try:
+    with _naming(path):
         header, arrays = _read(path)
-        check_version(header["format_version"], FORMAT_VERSION, path)
+        version = header["format_version"]
+    check_version(version, FORMAT_VERSION, path)
+    with _naming(path):
         for what, here in _game(seats).items():
             if header["game"][what] != here:
-                raise InputError(f"{path}: made for {what} {header['game'][what]}, but this market has {here}")
+                raise InputError(f"made for {what} {header['game'][what]}, but this market has {here}")
         members = []
         for number, entry in enumerate(header["members"]):
             index, own_seed = np.array(entry["agents"], np.int64), seeds(seed, number + 1)[number]
-            learner = _class(entry["learner"], trusted, path)(seats.only(index), own_seed, **entry["params"])
+            learner = _class(entry["learner"], trusted)(seats.only(index), own_seed, **entry["params"])
             prefix = f"{number}/"
-            learner.restore({k.removeprefix(prefix): array for k, array in arrays.items() if k.startswith(prefix)})
+            state = {k.removeprefix(prefix): array for k, array in arrays.items() if k.startswith(prefix)}
+            # A user's own learner may mean something by NaN or infinity.
+            if entry["learner"] in LEARNERS and not all(np.isfinite(array).all() for array in state.values()):
+                raise ValueError("it holds a number that is not finite")
+            learner.restore(state)
             members.append(Member(learner, index, np.array(entry["plays"], bool)))
         played = np.concatenate([member.agents[member.plays] for member in members])
         if sorted(played) != list(range(seats.num_agents)):
             raise ValueError("its learners do not cover the agents")
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
-    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path}: not a bm-env policy, or a damaged one ({error})") from None
     policy = combined(seats, members)
     policy.freeze()
     return policy
 
 
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Turn whatever a wrong or damaged file causes into one error that names it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except (ValueError, LookupError, TypeError, OverflowError) as error:
+        raise InputError(f"{path}: not a bm-env policy, or a damaged one ({error})") from None
+
+
 def _read(path: Path) -> tuple[Any, dict[str, Array]]:
-    with zipfile.ZipFile(path) as archive:
-        limits.check_memory(f"{path}", sum(member.file_size for member in archive.infolist()), "it is not read")
-    with np.load(path, allow_pickle=False) as stored:
-        arrays = {name: stored[name] for name in stored.files}
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                limits.check_memory("unpacking it", sum(m.file_size for m in archive.infolist()), "it is not read")
+                if (damaged := archive.testzip()) is not None:  # NumPy may stop reading short of the checksum
+                    raise ValueError(f"{damaged} fails its checksum")
+                arrays = {
+                    name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
+                    for name in archive.namelist()
+                }
+        except InputError:
+            raise
+        except Exception as error:  # a damaged archive fails in as many ways as it has fields
+            raise ValueError(error) from None
+    for name, array in arrays.items():
+        if array.dtype.kind not in _NUMBERS:
+            raise ValueError(f"{name} is not an array of numbers")
     return json.loads(arrays.pop("header").tobytes()), arrays
 
 
-def _class(name: str, trusted: Sequence[type[Learner]], path: Path) -> type[Learner]:
+def _class(name: str, trusted: Sequence[type[Learner]]) -> type[Learner]:
     if name in LEARNERS:
         return learner_class(name)
-    for kind in trusted:  # by class name, since a script's module is `__main__` only while it runs
-        if kind.__qualname__ == str(name).partition(":")[2]:
-            return kind
+    # The class name is enough, since a script's module is `__main__` only while it runs.
+    namesakes = [kind for kind in trusted if learner_name(kind).partition(":")[2] == str(name).partition(":")[2] != ""]
+    if namesakes:
+        return max(namesakes, key=lambda kind: learner_name(kind) == name)
     raise InputError(
-        f"{path}: made by {name!r}, and a policy file may not choose code to import; "
+        f"made by {name!r}, and a policy file may not choose code to import; "
         "name that class yourself, with --learner or by calling its load method"
     )

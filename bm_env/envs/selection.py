@@ -24,8 +24,9 @@ def select(roster: pd.DataFrame, wanted: str | Sequence[str]) -> Array:
 
 
 def _matching(roster: pd.DataFrame, term: str) -> Array:
-    column, _, value = term.partition(":")
-    found = (roster == term) if column not in roster else (roster[[column]] == value.strip())
+    column, colon, value = term.partition(":")
+    qualified = bool(colon) and column in roster
+    found = (roster[[column]] == value.strip()) if qualified else (roster == term)
     found = found.loc[:, found.any()]
     if found.T.drop_duplicates().shape[0] > 1:
         raise InputError(f"{term!r} is both a {' and a '.join(found.columns)}; write {found.columns[0]}:{term}")
@@ -33,6 +34,6 @@ def _matching(roster: pd.DataFrame, term: str) -> Array:
         return np.asarray(found.any(axis=1))
     if "," in term:
         return np.asarray(np.any([_matching(roster, part.strip()) for part in term.split(",")], axis=0))
-    if column in roster:
+    if qualified:
         raise InputError(unknown(column, value, roster[column].unique()))
     raise InputError(unknown(" or ".join(roster.columns), term, pd.unique(roster.to_numpy().T[::-1].ravel())))

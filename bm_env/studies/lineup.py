@@ -29,13 +29,14 @@ def line_up(plan: Plan, engine: Engine, seed: int, classes: Sequence[type[Learne
                 f"mix: {engine.seats.agents[index[owner[index] > 0][0]]} is in {wanted!r} and in an earlier set"
             )
         owner[index] = number
+    kinds = [known.get(entrant.learner) or learner_class(entrant.learner) for entrant in entrants.values()]
     members, everyone = [], np.arange(engine.num_agents)
     for number, (entrant, own_seed) in enumerate(zip(entrants.values(), seeds(seed, len(entrants)), strict=True)):
-        kind, own = known.get(entrant.learner) or learner_class(entrant.learner), owner == number
+        kind, own = kinds[number], owner == number
         if entrant.policy is not None:
             if entrant.params:
                 raise InputError(f"{entrant.policy} is a finished policy, and takes no parameters")
-            members.append(Member(load_policy(entrant.policy, engine.seats, own_seed, [kind]), everyone, own))
+            members.append(Member(load_policy(entrant.policy, engine.seats, own_seed, kinds), everyone, own))
         elif own.any():
             members.append(
                 Member(kind(engine.seats.only(everyone[own]), own_seed, **entrant.params), everyone[own], own[own])
