@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bm_env.agents.rivals import AgainstRivals, Rivals
-from bm_env.core.errors import require
+from bm_env.core.errors import InputError, require
 from bm_env.envs.engine import Engine
 
 __all__ = ["vec_env"]
@@ -17,6 +17,8 @@ def vec_env(
 ) -> Any:
     """A `VecEnv` with one environment per copy and chosen agent (by default, all); `rivals` play the rest."""
     require("stable_baselines3", "rl", "sb3.vec_env")
+    if not isinstance(env, Engine):
+        raise InputError(f"sb3.vec_env takes what a market's vector_env() returns, not a {type(env).__name__}")
     from bm_env.agents.sb3_vec_env import MarketVecEnv
 
     game = AgainstRivals(env, agents, rivals)

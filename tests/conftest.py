@@ -3,5 +3,8 @@
 import os
 from pathlib import Path
 
+# The networks in tests are tiny: more threads only make torch wait for busy cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 if not os.environ.get("BM_ENV_CACHE"):
     os.environ["BM_ENV_CACHE"] = str(Path(__file__).resolve().parents[1] / ".pytest_cache" / "bm-env")

@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+import pettingzoo
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -64,8 +65,11 @@ class SoloVectorEnv(VectorEnv[Array, Any, Array]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        costs = {name: np.zeros(self.num_envs) for name in self._game.engine.cost_names}
-        return self._game.reset(seed)[:, 0], self._masked(costs)
+        if options and not np.all(options.get("reset_mask", True)):
+            raise InputError("reset_mask cannot choose copies: they all start their day together")
+        observations = self._game.reset(seed)[:, 0]
+        super().reset(seed=None if seed is None else int(seed))
+        return observations, self._masked({name: np.zeros(self.num_envs) for name in self._game.engine.cost_names})
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         observations, rewards, ended, costs = self._game.step(np.expand_dims(np.atleast_1d(actions), 1))
@@ -105,4 +109,8 @@ class _Maker:
 
 
 def register(name: str, vector_env: Callable[..., Engine]) -> None:
+    """List a market with Gymnasium and PettingZoo. `vector_env`'s module also has `parallel_env` and `env`."""
     gymnasium.register(name, entry_point=_Maker(vector_env), vector_entry_point=_Maker(vector_env))
+    if hasattr(pettingzoo, "register"):  # from 1.28 on
+        pettingzoo.register("parallel", name, f"{vector_env.__module__}:parallel_env")
+        pettingzoo.register("aec", name, f"{vector_env.__module__}:env")

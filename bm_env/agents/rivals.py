@@ -1,5 +1,6 @@
 """Some of a market's agents for an outside trainer, while a learner plays the rest."""
 
+import os
 from collections.abc import Sequence
 from copy import deepcopy
 from pathlib import Path
@@ -9,11 +10,12 @@ import numpy as np
 
 from bm_env.agents.catalogue import make_learner
 from bm_env.agents.learner import Feedback, Learner
-from bm_env.agents.population import members_of, seeds
+from bm_env.agents.population import Member, Population, members_of, seeds
 from bm_env.agents.storage import load_policy
+from bm_env.core.errors import InputError
 from bm_env.core.files import PathLike
 from bm_env.core.units import Array
-from bm_env.envs.engine import Engine
+from bm_env.envs.engine import Engine, Seats
 from bm_env.envs.selection import select
 
 Rivals = PathLike | Learner | type[Learner]
@@ -26,7 +28,8 @@ class AgainstRivals:
         self.engine, self.num_envs = engine, engine.num_envs
         self.index = np.arange(engine.num_agents) if agents is None else select(engine.roster, agents)
         self.seats = engine.seats.only(self.index)
-        self._given = _as_learner(rivals, engine) if len(self.index) < engine.num_agents else None
+        others = np.setdiff1d(np.arange(engine.num_agents), self.index)
+        self._given = _as_learner(rivals, engine.seats, others) if len(others) else None
         self.rivals: Learner | None = None
         self._observations: Array | None = None
 
@@ -61,12 +64,20 @@ class AgainstRivals:
         return self._observations[:, self.index]
 
 
-def _as_learner(rivals: Rivals, engine: Engine) -> Learner:
+def _as_learner(rivals: Rivals, seats: Seats, others: Array) -> Learner:
+    """A learner for all seats, whose levels count only for `others`."""
     if isinstance(rivals, Learner):
+        for what in ("agents", "feature_names", "num_levels", "action_shape", "num_situations"):
+            if getattr(rivals.seats, what) != getattr(seats, what):
+                raise InputError(f"the rivals were made for another market: their {what} and this one's differ")
         return rivals
     if isinstance(rivals, type) or (isinstance(rivals, str) and not _is_file(rivals)):
-        return make_learner(rivals, engine.seats)
-    return load_policy(rivals, engine.seats)
+        # Only the others' seats: a shared network would otherwise credit its own bids with the outsider's profit.
+        learner = make_learner(rivals, seats.only(others))
+        return Population(seats, [Member(learner, others, np.ones(len(others), bool))])
+    if not isinstance(rivals, str | os.PathLike):
+        raise InputError(f"rivals must be a learner, its name or class, or a saved policy's path, not {rivals!r}")
+    return load_policy(rivals, seats)
 
 
 def _is_file(text: str) -> bool:
