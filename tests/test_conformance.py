@@ -29,6 +29,8 @@ CONFIGURATIONS = {
         {"scenario": two_zones(), "reveal": "volume", "wind": "weibull", "res_share": 0.4},
     ),
     "balancing-negative-costs": (balancing_v0, {"scenario": negative_costs()}),
+    "balancing-uniform": (balancing_v0, {"scenario": negative_costs(), "pricing": "uniform"}),
+    "balancing-vcg": (balancing_v0, {"scenario": two_zones(), "pricing": "vcg"}),
     "balancing-duopoly": (balancing_v0, {"scenario": "duopoly"}),
     "balancing-italy": (balancing_v0, {"scenario": "italy"}),
 }
