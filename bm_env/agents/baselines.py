@@ -10,6 +10,7 @@ class Truthful(Learner):
     """Always bids at cost."""
 
     train_days = 0
+    _tabular = True
 
     def act(self, observations: Array, situations: Array) -> Array:
         return np.zeros((*situations.shape, *self.seats.action_shape), np.int64)
@@ -19,6 +20,7 @@ class Random(Learner):
     """Plays every level with the same chance."""
 
     train_days = 0
+    _tabular = True
 
     def act(self, observations: Array, situations: Array) -> Array:
         return self.rng.integers(self.seats.num_levels, size=(*situations.shape, *self.seats.action_shape))

@@ -32,18 +32,19 @@ class PpoParams(DeepParams):
 
 class DqnParams(DeepParams):
     learning_rate: float = Field(default=1e-3, gt=0)
-    batch: int = Field(default=512, ge=1)
-    explore_days: float = Field(default=30.0, gt=0)  # while random play falls to 2%
+    batch: int = Field(default=256, ge=1)
+    explore_days: float = Field(default=20.0, gt=0)  # while random play falls to 2%
 
 
 class Deep(Learner):
     algorithm: ClassVar[str]
-    reward_divisor: ClassVar[float] = 1.0
+    budget: ClassVar[int]  # days of one agent, which agents that share a network gather together
 
     def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
         super().__init__(seats, seed, **params)
         group = np.unique(seats.groups, return_inverse=True)[1] * self.params.per_technology
         self._groups = [np.flatnonzero(group == number) for number in np.unique(group)]
+        self.train_days = min(max(self.budget // seats.num_agents, 20), 4000)
         self._trainers: list[Any] = []
         sizes = [len(seats.feature_names), self.params.hidden, self.params.hidden, seats.num_slots * seats.num_levels]
         self._networks = [
@@ -53,7 +54,7 @@ class Deep(Learner):
 
     @property
     def copies(self) -> int:
-        return min(-(-_AGENTS_PER_STEP // self.seats.num_agents), 16)
+        return min(-(-_AGENTS_PER_STEP // self.seats.num_agents), 32)
 
     def _settings(self, environments: int) -> dict[str, Any]:
         """The keywords of the SB3 algorithm."""
@@ -77,8 +78,7 @@ class Deep(Learner):
                 "seed": int(self.rng.integers(2**31)),
                 **self._settings(copies * len(index)),
             }
-            scale = seats.reward_scale_eur * self.reward_divisor
-            self._trainers.append(Trainer(self.algorithm, seats, copies, scale, settings))
+            self._trainers.append(Trainer(self.algorithm, seats, copies, seats.reward_scale_eur, settings))
 
     def act(self, observations: Array, situations: Array) -> Array:
         if not self.frozen and not self._trainers:
@@ -124,7 +124,7 @@ class Deep(Learner):
 class Ppo(Deep):
     Params = PpoParams
     algorithm = "PPO"
-    train_days = 160
+    budget = 15_500
 
     def _settings(self, environments: int) -> dict[str, Any]:
         steps = max(2, round(self.params.batch / environments))
@@ -142,8 +142,7 @@ class Ppo(Deep):
 class Dqn(Deep):
     Params = DqnParams
     algorithm = "DQN"
-    train_days = 100
-    reward_divisor = 5.0  # keeps errors where the Huber loss is quadratic, so that values are means
+    budget = 9_300
 
     def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
         super().__init__(seats, seed, **params)

@@ -64,7 +64,8 @@ class Learner:
     """Plays for the agents in `seats`. Override `act`; to learn, also `learn`, `state` and `restore`."""
 
     Params: ClassVar[type[Settings]] = Settings
-    train_days: ClassVar[int] = 3000  # the default budget
+    train_days: int = 3000  # the default budget
+    _tabular: ClassVar[bool] = False  # never reads observations, and learns each situation apart
 
     def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
         self.seats, self.rng, self.frozen = seats, np.random.default_rng(seed), False

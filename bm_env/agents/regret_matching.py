@@ -1,29 +1,40 @@
-"""Regret matching+, the near-equilibrium reference: it sees what every level would have earned."""
+"""Regret matching, the near-equilibrium reference: it sees what every level would have earned."""
 
 from typing import Any
+
+import numpy as np
 
 from bm_env.agents import tables
 from bm_env.agents.learner import Feedback, Learner
 from bm_env.core.kernel import kernel, reduction
+from bm_env.core.settings import Settings
 from bm_env.core.units import Array
 from bm_env.envs.engine import Seats
 
 
+class RegretParams(Settings):
+    plus: bool = False  # forget negative regret: quicker at first, but misled more by noise
+
+
 class RegretMatching(Learner):
-    """Plays levels in proportion to their regret. Frozen, it plays its average, weighted by day."""
+    """Plays levels in proportion to their positive regret. Frozen, it plays its average, weighted by day."""
+
+    Params = RegretParams
+    _tabular = True
 
     def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
         super().__init__(seats, seed, **params)
-        self.regrets, self.average = tables.new_table(seats, 0.0), tables.new_table(seats, 0.0)
+        self.regrets, self.weights, self.average = (tables.new_table(seats, 0.0) for _ in range(3))
         self._day = 1.0
 
     def act(self, observations: Array, situations: Array) -> Array:
-        return tables.sample(self.seats, self.average if self.frozen else self.regrets, situations, self.rng)
+        return tables.sample(self.seats, self.average if self.frozen else self.weights, situations, self.rng)
 
     def learn(self, feedback: Feedback) -> None:
         in_play = feedback.in_play()
         profits = feedback.counterfactual_profits().reshape(*in_play.shape, -1)
-        _update(self.regrets, self.average, feedback.situations, in_play, profits, self._day)
+        floor = 0.0 if self.params.plus else -np.inf
+        _update(self.regrets, self.weights, self.average, feedback.situations, in_play, profits, self._day, floor)
         self._day += feedback.day_ended
 
     def state(self) -> dict[str, Array]:
@@ -31,31 +42,41 @@ class RegretMatching(Learner):
 
 
 @reduction
-def _sums(regret: Array, profit: Array) -> tuple[float, float, float, float]:
-    weight = weighted = plain = size = 0.0
-    for level in range(len(regret)):
-        weight += regret[level]
-        weighted += regret[level] * profit[level]
+def _sums(weight: Array, profit: Array) -> tuple[float, float, float, float]:
+    total = weighted = plain = size = 0.0
+    for level in range(len(weight)):
+        total += weight[level]
+        weighted += weight[level] * profit[level]
         plain += profit[level]
         size += abs(profit[level])
-    return weight, weighted, plain, size
+    return total, weighted, plain, size
 
 
 @kernel
-def _update(regrets: Array, average: Array, situations: Array, in_play: Array, profits: Array, day: float) -> None:
+def _update(
+    regrets: Array,
+    weights: Array,
+    average: Array,
+    situations: Array,
+    in_play: Array,
+    profits: Array,
+    day: float,
+    floor: float,
+) -> None:
     envs, agents, slots = in_play.shape
     for env in range(envs):
         for agent in range(agents):
             for slot in range(slots):
                 if not in_play[env, agent, slot]:
                     continue
-                regret, profit = regrets[situations[env, agent], agent, slot], profits[env, agent, slot]
-                weight, weighted, plain, size = _sums(regret, profit)
-                if weight > 0:
-                    played, share = average[situations[env, agent], agent, slot], day / weight
-                    for level in range(len(regret)):
-                        played[level] += share * regret[level]
+                row = situations[env, agent], agent, slot
+                regret, weight, played, profit = regrets[row], weights[row], average[row], profits[env, agent, slot]
+                total, weighted, plain, size = _sums(weight, profit)
+                if total > 0:
+                    for level in range(len(weight)):
+                        played[level] += day / total * weight[level]
                 if size > 0:
-                    expected = weighted / weight if weight > 0 else plain / len(regret)
-                    for level in range(len(regret)):
-                        regret[level] = max(regret[level] + profit[level] - expected, 0.0)
+                    expected = weighted / total if total > 0 else plain / len(weight)
+                    for level in range(len(weight)):
+                        regret[level] = max(regret[level] + profit[level] - expected, floor)
+                        weight[level] = max(regret[level], 0.0)

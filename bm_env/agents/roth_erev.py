@@ -31,6 +31,7 @@ class RothErevParams(Settings):
 
 class RothErev(Learner):
     Params = RothErevParams
+    _tabular = True
 
     def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
         super().__init__(seats, seed, **params)

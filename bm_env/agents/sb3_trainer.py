@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import greenlet
+import numpy as np
 import stable_baselines3
 import torch
 from stable_baselines3.common.logger import Logger
@@ -21,6 +22,21 @@ from bm_env.envs.engine import Seats
 ENDLESS = 10**12  # steps: the caller decides when to stop
 
 
+class _Dqn(stable_baselines3.DQN):
+    """SB3 lets all environments explore at the same moment. Ours are rivals, so a random high bid
+    would always meet other random bids and look far better than it is."""
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> Any:
+        levels, _ = super().predict(observation, deterministic=True)
+        exploring = np.random.random(len(levels)) < self.exploration_rate
+        return np.where(exploring, np.random.randint(self.policy.q_net.action_space.n, size=len(levels)), levels), state
+
+
+_ALGORITHMS: dict[str, Any] = {"PPO": stable_baselines3.PPO, "DQN": _Dqn}
+
+
 class Trainer:
     """One model. To its `VecEnv` this object is the game."""
 
@@ -30,7 +46,7 @@ class Trainer:
         self.seats, self.num_envs = seats, copies
         # Observations hold the time of day, so its end needs no bootstrapping.
         env = MarketVecEnv(self, reward_scale_eur, truncates=False)
-        self._model = getattr(stable_baselines3, algorithm)("MlpPolicy", env, device="cpu", **settings)
+        self._model = _ALGORITHMS[algorithm]("MlpPolicy", env, device="cpu", **settings)
         self._model.set_logger(Logger(None, []))
         self._coroutine = greenlet.greenlet(lambda: self._model.learn(ENDLESS, log_interval=None))
         self.feedback: Feedback | None = None

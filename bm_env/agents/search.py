@@ -5,26 +5,28 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from bm_env.agents import optimisers, tables
+from bm_env.agents import optimisers
 from bm_env.agents.learner import Feedback, Learner
 from bm_env.core import limits
 from bm_env.core.settings import Settings
 from bm_env.core.units import Array
 from bm_env.envs.engine import Seats
 
+_NEARER_COST_EUR = 1e-6  # most levels earn nothing; of equal ones the lowest is fittest, which leads to those that earn
+
 
 class SearchParams(Settings):
-    population: int = Field(default=8, ge=2)
-    generations: int = Field(default=2, ge=1)  # per round: an agent scores population × generations candidates
+    population: int = Field(default=12, ge=2)
+    generations: int = Field(default=4, ge=1)  # per round: an agent scores population × generations candidates
     choose: Literal["fitness", "frequency"] = "fitness"
-    memory: float = Field(default=20.0, ge=1)  # rounds over which the others' bids are remembered
 
 
 class Search(Learner):
     """Keeps a population of candidates per agent and situation. `evaluations` counts those scored, per agent."""
 
     Params = SearchParams
-    train_days = 300
+    train_days = 100
+    _tabular = True
     optimiser: ClassVar[optimisers.Optimiser]
 
     def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
@@ -33,11 +35,10 @@ class Search(Learner):
         limits.check_memory("the populations", 8.0 * np.prod(shape, dtype=float), "lower population")
         self.genes = self.rng.random(shape)  # the fittest first
         self.evaluations = np.zeros((), np.int64)
-        self._recalled = tables.new_table(seats, 0.0) if self.params.memory > 1 else None
         self._agents = np.arange(seats.num_agents)
 
     def _levels(self, genes: Array) -> Array:
-        return np.minimum(genes * self.seats.num_levels, self.seats.num_levels - 1).astype(np.int64)
+        return np.asarray(np.minimum(genes * self.seats.num_levels, self.seats.num_levels - 1), np.int64)
 
     def act(self, observations: Array, situations: Array) -> Array:
         # A member drawn at random is a strategy drawn by its frequency in the population.
@@ -51,20 +52,17 @@ class Search(Learner):
         rows, in_play = (feedback.situations, self._agents), feedback.in_play()
         before = self.genes[rows]
         profits = feedback.counterfactual_profits().reshape(*in_play.shape, -1)
-        if self._recalled is not None:
-            recalled = self._recalled[rows]
-            profits = self._recalled[rows] = recalled + (profits - recalled) * (in_play[..., None] / self.params.memory)
         starts = np.arange(0, profits.size, self.seats.num_levels).reshape(-1, 1, self.seats.num_slots)
 
         def score(genes: Array) -> Array:
             self.evaluations += len(before) * genes.shape[1]
-            return np.asarray(profits.take(starts + self._levels(genes)).sum(2))
+            return np.asarray((profits.take(starts + self._levels(genes)) - _NEARER_COST_EUR * genes).sum(2))
 
         genes, fitness = type(self).optimiser(
             before.reshape(-1, *before.shape[2:]), score, self.params.generations, self.rng
         )
         ranked = optimisers.pick(genes, np.argsort(-fitness, axis=1, kind="stable")).reshape(before.shape)
-        self.genes[rows] = ranked if self._recalled is not None else np.where(in_play[:, :, None], ranked, before)
+        self.genes[rows] = np.where(in_play[:, :, None], ranked, before)
 
     def state(self) -> dict[str, Array]:
         return {"genes": self.genes, "evaluations": self.evaluations}

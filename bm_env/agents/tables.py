@@ -7,6 +7,8 @@ from bm_env.core.kernel import kernel, reduction
 from bm_env.core.units import Array
 from bm_env.envs.engine import Seats
 
+_BLOCK = 8
+
 
 def new_table(seats: Seats, value: float) -> Array:
     shape = (seats.num_situations, seats.num_agents, seats.num_slots, seats.num_levels)
@@ -36,6 +38,15 @@ def total(row: Array) -> float:
     return result
 
 
+@reduction
+def _block(row: Array, first: np.uint64) -> float:
+    """Skipping levels a block at a time shortens the chain of subtractions."""
+    result = 0.0
+    for level in range(_BLOCK):
+        result += row[first + np.uint64(level)]
+    return result
+
+
 @kernel
 def _sample(weights: Array, situations: Array, chances: Array, levels: Array) -> None:
     envs, agents, slots = levels.shape
@@ -46,6 +57,12 @@ def _sample(weights: Array, situations: Array, chances: Array, levels: Array) ->
                 left = chances[env, agent, slot] * total(row)
                 level = np.uint64(0)
                 if left > 0:
+                    while level + np.uint64(_BLOCK) < np.uint64(len(row)):
+                        block = _block(row, level)
+                        if left <= block:
+                            break
+                        left -= block
+                        level += np.uint64(_BLOCK)
                     while left > row[level] and level < np.uint64(len(row) - 1):
                         left -= row[level]
                         level += np.uint64(1)

@@ -133,6 +133,14 @@ class Engine(ABC):
     @abstractmethod
     def state_size(self) -> int: ...
 
+    def whole_days(self) -> "Engine | None":
+        """This market with a day's steps side by side as its copies, if no step affects another."""
+        return None
+
+    @property
+    def parallel_days(self) -> int:
+        return self.num_envs
+
     @property
     def unwrapped(self) -> "Engine":
         return self

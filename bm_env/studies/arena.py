@@ -47,7 +47,10 @@ class Arena:
     def train(self, learner: Learner, days: int, seed: int, progress: Progress) -> pd.DataFrame:
         """Learn for at least `days` days. Returns the learning curve: means over spans of days."""
         engine = self.engine(max(1, min(learner.copies, days)))
-        rounds = -(-days // engine.num_envs)
+        if days and all(member.learner._tabular for member in members_of(learner)):
+            engine = engine.whole_days() or engine  # the same days, without a call per step
+        at_once = engine.parallel_days
+        rounds = -(-days // at_once)
         span, steps = -(-rounds // _CURVE_POINTS), play(engine, learner, seed)
         points = []
         for first in range(0, rounds, max(span, 1)):
@@ -56,9 +59,9 @@ class Arena:
                 for _ in islice(steps, engine.steps_per_day):
                     pass
                 for name, values in self.kind.recorder.day_totals(engine).items():
-                    sums[name] = sums.get(name, 0.0) + values.mean() / count
-                progress("Learning", done * engine.num_envs, rounds * engine.num_envs)
-            points.append({"day": (first + count) * engine.num_envs, **sums})
+                    sums[name] = sums.get(name, 0.0) + values.sum() / at_once / count
+                progress("Learning", done * at_once, rounds * at_once)
+            points.append({"day": (first + count) * at_once, **sums})
         if not points:
             return pd.DataFrame({"day": np.zeros(0, np.int64)})
         totals = pd.DataFrame(points)

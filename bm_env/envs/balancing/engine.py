@@ -53,7 +53,7 @@ class BalancingEngine(Engine):
             np.zeros((self._threads, zones, ZONE_FEATURES + 21), np.float32),
             new_books(self._threads, agents, 1),
         )
-        self.batch = Batch(market, lens, make_state(market, self.num_envs), scratch)
+        self.batch = Batch(market, lens, make_state(market, self.num_envs, self.steps_per_day), scratch)
         self._observations = Recycler((self.num_envs, *lens.template.shape), np.float32)
         self._play_interval = Direct(play_interval)
         self._find_counterfactuals = Direct(find_counterfactuals)
@@ -96,6 +96,11 @@ class BalancingEngine(Engine):
         in_threads(self._play_interval, self.num_envs, self._threads, self.batch, self._key, self._steps, levels, *out)
         return out
 
+    def whole_days(self) -> Engine | None:
+        from bm_env.envs.balancing.whole_day import WholeDay
+
+        return None if self.seats.sequential else WholeDay(self.system.scenario, self.options)
+
     @property
     def last_interval(self) -> int:
         return (self._steps - 1) % INTERVALS
@@ -112,9 +117,7 @@ class BalancingEngine(Engine):
         self._require_cleared()
         limits.check_memory("the counterfactuals", 8.0 * self._always.size * self.seats.num_levels, "use fewer envs")
         copies, profits = copies or self.num_envs, self._profits.take()
-        in_threads(
-            self._find_counterfactuals, copies, min(self._threads, copies), self.batch, self.last_interval, profits
-        )
+        in_threads(self._find_counterfactuals, copies, min(self._threads, copies), self.batch, profits)
         return profits[:copies]
 
     def profits_by_slot(self, copies: int | None = None) -> Array:
@@ -144,17 +147,9 @@ class BalancingEngine(Engine):
         self._require_reset()
         market, lens, state, scratch = self.batch
         whole, out = lens._replace(shows_direction=True, shows_volume=True), self._observations.take()
-        spare = state._replace(situation=state.situation.copy())
+        interval = self.step_of_day if self._in_day else INTERVALS
         for env in range(self.num_envs):
-            observe(
-                market,
-                whole,
-                spare,
-                env,
-                self.step_of_day if self._in_day else INTERVALS,
-                scratch.zone_rows[0],
-                out[env],
-            )
+            observe(market, whole, state, env, interval, scratch.zone_rows[0], out[env])
         return out.reshape(self.num_envs, -1)
 
     def market(self, env: int | slice) -> ClearedMarket:

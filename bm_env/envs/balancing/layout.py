@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bm_env.core.kernel import inlined
 from bm_env.core.units import INTERVALS, Array
 from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.grid.forecast_errors import Errors
@@ -40,6 +41,7 @@ class State(NamedTuple):
     situation: Array  # [agent]
     # The last interval
     last_day: Array
+    last_interval: Array
     direction: Array  # [zone]: of the market that opened there: 1, −1 or 0
     cost: Array  # [side, agent]
     price: Array  # [side, agent]
@@ -68,7 +70,7 @@ def make_market(system: System, options: BalancingOptions) -> Market:
     return Market(design, plant_costs(scenario), mw, np.zeros((*mw.shape[:3], 2)), system.errors)
 
 
-def make_state(market: Market, envs: int) -> State:
+def make_state(market: Market, envs: int, intervals: int = INTERVALS) -> State:
     agents, zones = len(market.design.zone), len(market.design.zone_start) - 1
     return State(
         day=np.zeros(envs, np.int64),
@@ -76,6 +78,7 @@ def make_state(market: Market, envs: int) -> State:
         site_mw=np.zeros((envs, len(market.errors.site))),
         situation=np.zeros((envs, agents), np.uint32),
         last_day=np.zeros(envs, np.int64),
+        last_interval=np.zeros(envs, np.int64),
         direction=np.zeros((envs, zones)),
         cost=np.zeros((envs, 2, agents)),
         price=np.zeros((envs, 2, agents)),
@@ -83,6 +86,12 @@ def make_state(market: Market, envs: int) -> State:
         accepted_mw=np.zeros((envs, agents)),
         paid_eur=np.zeros((envs, agents)),
         profit_eur=np.zeros((envs, agents)),
-        zone_log=np.zeros((envs, INTERVALS, DOWN_EUR + 1, zones)),
+        zone_log=np.zeros((envs, intervals, DOWN_EUR + 1, zones)),
         agent_totals=np.zeros((envs, len(TOTALS), agents)),
     )
+
+
+@inlined
+def last_row(state: State, env: int) -> int:
+    """The last interval's place in `zone_log`. A copy that plays only one interval a day keeps only one."""
+    return int(min(state.last_interval[env], state.zone_log.shape[1] - 1))

@@ -115,7 +115,7 @@ def observe(market: Market, lens: Lens, state: State, env: int, interval: int, r
         _zone_features(lens, state, env, interval, zone, rows[zone])
     day = state.day[env]
     cost, mw = market.cost[day], market.offer_mw[day, min(interval, INTERVALS - 1)]
-    accepted, profit, situation = state.accepted_mw[env], state.profit_eur[env], state.situation[env]
+    accepted, profit = state.accepted_mw[env], state.profit_eur[env]
     per_last_mw = lens.per_offer_mw * (interval > 0)
     per_last_eur = per_last_mw * lens.per_price / INTERVAL_H
     for agent in range(len(out)):
@@ -127,4 +127,11 @@ def observe(market: Market, lens: Lens, state: State, env: int, interval: int, r
         own[ZONE_FEATURES + 2] = min(mw[DOWN, agent] * lens.per_offer_mw, 1.0)
         own[ZONE_FEATURES + 3] = _bounded(accepted[agent] * per_last_mw)
         own[ZONE_FEATURES + 4] = _bounded(profit[agent] * per_last_eur)
-        situation[agent] = (2 * interval + (row[_AHEAD] < 0)) if lens.shows_direction else interval
+
+
+@kernel
+def situate(market: Market, lens: Lens, state: State, env: int, interval: int) -> None:
+    """Each agent's row in a table-based policy: the interval and, if it is revealed, the direction."""
+    need, situation = state.need_mw[env], state.situation[env]
+    for agent in range(len(situation)):
+        situation[agent] = (2 * interval + (need[market.design.zone[agent]] < 0)) if lens.shows_direction else interval

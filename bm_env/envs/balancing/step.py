@@ -6,8 +6,8 @@ import numpy as np
 
 from bm_env.core.kernel import copy_into, kernel
 from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
-from bm_env.envs.balancing.layout import NEED, UNSERVED, UP_EUR, UP_MW, Market, State
-from bm_env.envs.balancing.observation import Lens, observe
+from bm_env.envs.balancing.layout import NEED, UNSERVED, UP_EUR, UP_MW, Market, State, last_row
+from bm_env.envs.balancing.observation import Lens, observe, situate
 from bm_env.grid.forecast_errors import draw_errors
 from bm_env.grid.streams import open_stream
 from bm_env.markets.balancing import Offers, clear_areas, counterfactuals
@@ -35,7 +35,8 @@ class Batch(NamedTuple):
 def place_offers(market: Market, state: State, env: int, interval: int, levels: Array) -> None:
     """Price both offers of every plant from `levels[agent, slot]`."""
     day = state.last_day[env] = state.day[env]
-    copy_into(state.need_mw[env], state.zone_log[env, interval, NEED])
+    state.last_interval[env] = interval
+    copy_into(state.need_mw[env], state.zone_log[env, last_row(state, env), NEED])
     copy_into(market.offer_mw[day, interval], state.mw[env])
     for side in (UP, DOWN):
         slot = np.uint64(min(side, levels.shape[1] - 1))
@@ -48,15 +49,19 @@ def place_offers(market: Market, state: State, env: int, interval: int, levels: 
 
 
 @kernel
-def _offers(market: Market, state: State, env: int, interval: int) -> Offers:
-    export_mw = market.export_mw[state.last_day[env], interval]
-    return Offers(state.price[env], state.mw[env], state.zone_log[env, interval, NEED], export_mw)
+def _offers(market: Market, state: State, env: int) -> Offers:
+    export_mw = market.export_mw[state.last_day[env], state.last_interval[env]]
+    return Offers(state.price[env], state.mw[env], state.zone_log[env, last_row(state, env), NEED], export_mw)
 
 
 @kernel
-def clear(market: Market, state: State, scratch: Scratch, thread: int, env: int, interval: int) -> None:
-    design, offers = market.design, _offers(market, state, env, interval)
-    accepted, paid, unserved = state.accepted_mw[env], state.paid_eur[env], state.zone_log[env, interval, UNSERVED]
+def clear(market: Market, state: State, scratch: Scratch, thread: int, env: int) -> None:
+    design, offers = market.design, _offers(market, state, env)
+    accepted, paid, unserved = (
+        state.accepted_mw[env],
+        state.paid_eur[env],
+        state.zone_log[env, last_row(state, env), UNSERVED],
+    )
     if design.pricing != PAY_AS_BID or offers.export_mw.shape[1] > 2:
         clear_areas(design, offers, book_at(scratch.books, thread), accepted, paid, unserved, state.direction[env])
         return
@@ -71,23 +76,23 @@ def clear(market: Market, state: State, scratch: Scratch, thread: int, env: int,
 
 
 @kernel
-def find_counterfactuals(thread: int, first: int, stop: int, batch: Batch, interval: int, profit_eur: Array) -> None:
+def find_counterfactuals(thread: int, first: int, stop: int, batch: Batch, profit_eur: Array) -> None:
     """Fill `profit_eur[env, agent, level]` for the interval that has just cleared."""
     market, _, state, scratch = batch
     for env in range(first, stop):
-        offers, book = _offers(market, state, env, interval), book_at(scratch.books, thread)
+        offers, book = _offers(market, state, env), book_at(scratch.books, thread)
         counterfactuals(market.design, offers, state.cost[env], book, profit_eur[env])
 
 
 @kernel
-def _settle(market: Market, state: State, env: int, interval: int) -> None:
+def _settle(market: Market, state: State, env: int) -> None:
     """Work out profits, and add the interval to the day's books."""
     accepted, paid, profit = state.accepted_mw[env], state.paid_eur[env], state.profit_eur[env]
-    cost, log, totals = state.cost[env], state.zone_log[env, interval], state.agent_totals[env]
+    cost, log, totals = state.cost[env], state.zone_log[env, last_row(state, env)], state.agent_totals[env]
     for agent in range(len(profit)):
         up, down = cost[UP, agent], cost[DOWN, agent]
         profit[agent] = paid[agent] - (up if accepted[agent] > 0 else down) * accepted[agent] * INTERVAL_H
-    if interval == 0:
+    if last_row(state, env) == 0:
         totals[:] = 0.0
     log[UP_MW:] = 0.0
     for agent in range(len(profit)):
@@ -109,6 +114,7 @@ def _open(batch: Batch, thread: int, env: int, key: np.uint64, step: int, interv
         draw_errors(market.errors, state.day[env], interval, stream, state.site_mw[env], state.need_mw[env])
     else:
         state.need_mw[env] = 0.0
+    situate(market, lens, state, env, interval)
     observe(market, lens, state, env, interval, scratch.zone_rows[thread], out)
 
 
@@ -137,8 +143,27 @@ def play_interval(
     interval = step % INTERVALS
     for env in range(first, stop):
         place_offers(market, state, env, interval, levels[env])
-        clear(market, state, scratch, thread, env, interval)
-        _settle(market, state, env, interval)
+        clear(market, state, scratch, thread, env)
+        _settle(market, state, env)
         copy_into(state.profit_eur[env], rewards[env])
-        costs[0, env] = state.zone_log[env, interval, UNSERVED].sum() * INTERVAL_H
+        costs[0, env] = state.zone_log[env, last_row(state, env), UNSERVED].sum() * INTERVAL_H
         _open(batch, thread, env, key, step + 1, interval + 1, observations[env])
+
+
+@kernel
+def open_whole_day(batch: Batch, key: np.uint64, day: int) -> None:
+    """Copy i draws the need that a lone market would meet in interval i of that day."""
+    market, lens, state, _ = batch
+    for env in range(INTERVALS):
+        stream = open_stream(key, 0, day * INTERVALS + env)
+        draw_errors(market.errors, state.day[env], env, stream, state.site_mw[env], state.need_mw[env])
+        situate(market, lens, state, env, env)
+
+
+@kernel
+def play_whole_day(batch: Batch, levels: Array) -> None:
+    market, _, state, scratch = batch
+    for env in range(INTERVALS):
+        place_offers(market, state, env, env, levels[env])
+        clear(market, state, scratch, 0, env)
+        _settle(market, state, env)

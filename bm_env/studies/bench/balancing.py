@@ -125,14 +125,14 @@ def dict_step(seconds: float) -> Iterator[Row]:
 
 
 @kernel
-def _clear_all(batch: Batch, interval: int) -> None:
+def _clear_all(batch: Batch) -> None:
     for env in range(len(batch.state.day)):
-        clear(batch.market, batch.state, batch.scratch, 0, env, interval)
+        clear(batch.market, batch.state, batch.scratch, 0, env)
 
 
 def clearing(name: str, engine: BalancingEngine) -> Contender:
     """Clearing alone: the last interval's markets, again and again."""
-    return Contender(name, lambda: _clear_all(engine.batch, engine.last_interval), engine.num_envs)
+    return Contender(name, lambda: _clear_all(engine.batch), engine.num_envs)
 
 
 def counterfactuals(seconds: float) -> Iterator[Row]:
