@@ -7,6 +7,7 @@ import pandapower as pp
 import pandas as pd
 
 from bm_env.core.errors import InputError
+from bm_env.core.units import Array
 from bm_env.scenario.arrays import ac_islands, bus_index, forecast_mw
 from bm_env.scenario.model import Scenario
 from bm_env.scenario.tables import BASE_MVA
@@ -23,23 +24,29 @@ def build_net(scenario: Scenario, interval: int, day: int) -> Any:
             raise InputError(f"{name} must be from 0 to {count - 1}, not {index!r}")
     net = pp.create_empty_network(name=scenario.name, sn_mva=BASE_MVA)
     pp.create_buses(net, len(buses), buses.voltage_kv.to_numpy(), name=buses.bus, zone=buses.zone)
-    _add_branches(net, scenario)
+    held_pu = buses.setpoint_pu.fillna(1.0).to_numpy()
+    _add_branches(net, scenario, held_pu)
+    shunts = buses[(buses.shunt_mw != 0) | (buses.shunt_mvar != 0)]
+    if len(shunts):
+        pp.create_shunts(net, shunts.index, shunts.shunt_mvar.to_numpy(), shunts.shunt_mw.to_numpy())
     sites = sites.assign(at=bus_index(scenario, sites.bus), mw=forecast[day, interval])
+    share = (sites.mw / sites.capacity_mw).fillna(1.0)  # a site of no capacity is reactive only
+    sites["mvar"] = sites.reactive_mvar.fillna(0.0) * share
     loads, feeds = sites[sites.kind == "load"], sites[sites.kind != "load"]
-    pp.create_loads(net, loads["at"].to_numpy(), loads.mw.to_numpy(), name=loads.site.to_numpy())
-    pp.create_sgens(net, feeds["at"].to_numpy(), feeds.mw.to_numpy(), name=feeds.site.to_numpy())
+    pp.create_loads(net, loads["at"].to_numpy(), loads.mw.to_numpy(), loads.mvar.to_numpy(), name=loads.site.to_numpy())
+    pp.create_sgens(net, feeds["at"].to_numpy(), feeds.mw.to_numpy(), feeds.mvar.to_numpy(), name=feeds.site.to_numpy())
     net.sgen["type"] = feeds.kind.to_numpy()
     at = bus_index(scenario, plants.bus)
-    pp.create_gens(net, at, 0.0, name=plants.plant, min_p_mw=0.0, max_p_mw=plants.max_mw.to_numpy())
+    pp.create_gens(net, at, 0.0, held_pu[at], name=plants.plant, min_p_mw=0.0, max_p_mw=plants.max_mw.to_numpy())
     net.gen["type"], net.gen["controllable"] = plants.technology.to_numpy(), True
     pp.create_poly_costs(net, net.gen.index, "gen", plants.cost_eur_mwh.to_numpy())
     capacity = np.bincount(at, plants.max_mw, len(buses))
     for _, members in pd.Series(capacity).groupby(ac_islands(scenario)):
-        pp.create_ext_grid(net, members.idxmax(), min_p_mw=0.0, max_p_mw=0.0)
+        pp.create_ext_grid(net, members.idxmax(), held_pu[members.idxmax()], min_p_mw=0.0, max_p_mw=0.0)
     return net
 
 
-def _add_branches(net: Any, scenario: Scenario) -> None:
+def _add_branches(net: Any, scenario: Scenario, held_pu: Array) -> None:
     lines, kv = scenario.lines, scenario.buses.voltage_kv.to_numpy()
     lines = lines.assign(
         a=bus_index(scenario, lines.from_bus),
@@ -80,4 +87,5 @@ def _add_branches(net: Any, scenario: Scenario) -> None:
         max_loading_percent=100.0,
     )
     for link in lines[lines.kind == "hvdc"].itertuples():
-        pp.create_dcline(net, link.a, link.b, 0.0, 0.0, 0.0, 1.0, 1.0, name=link.line, max_p_mw=link.rating_mw)
+        ends_pu = held_pu[[link.a, link.b]]
+        pp.create_dcline(net, link.a, link.b, 0.0, 0.0, 0.0, *ends_pu, name=link.line, max_p_mw=link.rating_mw)

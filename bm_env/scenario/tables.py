@@ -18,6 +18,9 @@ COLUMNS = {
         Column("bus", "text", unique=True),
         Column("zone", "text"),
         Column("voltage_kv", default=380.0, low=1e-3),
+        Column("setpoint_pu", default=nan, low=0.5, high=1.5),
+        Column("shunt_mw", default=0.0),
+        Column("shunt_mvar", default=0.0),
         *_PLACE,
     ),
     "lines": (
@@ -53,6 +56,7 @@ COLUMNS = {
         Column("capacity_mw", low=0),
         Column("profile", "text", ""),
         Column("bias_mw", default=0.0),
+        Column("reactive_mvar", default=nan),
         *_PLACE,
     ),
     "profiles": (Column("day", "text", "day"), Column("interval", "whole", low=0, high=INTERVALS - 1)),
