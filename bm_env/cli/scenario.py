@@ -6,25 +6,28 @@ from typing import Literal
 import pandas as pd
 
 from bm_env.cli.terminal import say, show
+from bm_env.core.errors import InputError
 from bm_env.core.files import check_vacant
 from bm_env.core.units import INTERVAL_H
 from bm_env.grid.forecast_errors import need_sigma_mw
 from bm_env.grid.system import offer_mw, prepare
 from bm_env.scenario.arrays import forecast_mw, membership, peak_res_share, zone_index
-from bm_env.scenario.catalogue import BUILT_IN
+from bm_env.scenario.catalogue import BUILT_IN, built_folder, is_built
 from bm_env.scenario.model import SETTINGS_FILE, Scenario
 
 
 def list_all() -> None:
     """List the built-in scenarios."""
     show(pd.DataFrame([(name, entry.summary) for name, entry in BUILT_IN.items()], columns=["name", "system"]))
+    if not is_built("italy-full"):
+        say("italy-full is not built yet: bm-env scenario build italy-full")
 
 
 def export(name: str, folder: Path, /, overwrite: bool = False) -> None:
     """Write a scenario as a folder of tables to edit.
 
     Args:
-        name: A built-in scenario or a scenario folder.
+        name: A built-in scenario, a scenario folder, or a pandapower (.json) or MATPOWER (.m, .mat) file.
         folder: The folder to write.
         overwrite: Replace a scenario in that folder.
     """
@@ -36,7 +39,7 @@ def check(folder: str, /) -> None:
     """Check a scenario's tables, schedule it, and show what each zone has to balance with.
 
     Args:
-        folder: A scenario folder or a built-in scenario.
+        folder: A scenario folder, a built-in scenario or a network file.
     """
     scenario = Scenario.load(folder)
     system = prepare(scenario, weibull=False)
@@ -58,17 +61,35 @@ def check(folder: str, /) -> None:
     )
 
 
-def build(name: Literal["italy"], /, sources: Path, out: Path, overwrite: bool = False) -> None:
+def build(
+    name: Literal["italy", "italy-full"],
+    /,
+    sources: Path | None = None,
+    out: Path | None = None,
+    overwrite: bool = False,
+) -> None:
     """Build a scenario from published data.
 
     Args:
         name: The scenario to build.
-        sources: The folder that holds the source files.
-        out: The folder to write.
+        sources: The folder that holds the source files. Without it, those of italy-full are downloaded.
+        out: The folder to write. Without it, italy-full goes to your cache, where commands find it by name.
         overwrite: Replace a scenario in that folder.
     """
+    from bm_env.scenario.builders import downloads
     from bm_env.scenario.builders.italy import build_italy
+    from bm_env.scenario.builders.italy_full import build_italy_full
 
+    if name == "italy" and (sources is None or out is None):
+        raise InputError("building italy needs --sources and --out; it also comes ready-made, as the scenario italy")
+    if out is None:
+        out, overwrite = built_folder(name), True
     check_vacant(out, SETTINGS_FILE, overwrite)
-    build_italy(sources).save(out, overwrite)
-    say(f"Wrote {out}")
+    if sources is None:
+        sources = downloads.fetch(lambda url: say(f"Downloading {url}"))
+    elif name == "italy-full":
+        downloads.verify(sources)
+    scenario = build_italy(sources) if name == "italy" else build_italy_full(sources)
+    scenario.save(out, overwrite)
+    sizes = ", ".join(f"{len(getattr(scenario, table)):,} {table}" for table in ("buses", "lines", "plants", "sites"))
+    say(f"Wrote {out}: {sizes}")

@@ -1,6 +1,7 @@
 """Italy's regions, provinces and market zones, from ISTAT's boundaries."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 import contourpy
@@ -26,22 +27,22 @@ def zone_of(region: str) -> str:
     return _SOUTH_OF_NORD.get(region, "NORD")
 
 
+def north_to_south(table: pd.DataFrame) -> pd.DataFrame:
+    return table.sort_values("zone", key=lambda zone: zone.map(ZONES.index), kind="stable")
+
+
 def _italian(name: str) -> str:
     return name.split("/")[0]  # bilingual regions carry both names
 
 
-class Regions:
-    """The 20 regions' shapes."""
+class Shapes:
+    """Named areas, each of one or more rings of (lon, lat)."""
 
-    def __init__(self, sources: Path) -> None:
-        self._rings: list[tuple[str, Array]] = []
-        for feature in json.loads(read_text(sources / "geo/limits_IT_regions.geojson"))["features"]:
-            shape = feature["geometry"]
-            polygons = shape["coordinates"] if shape["type"] == "MultiPolygon" else [shape["coordinates"]]
-            self._rings += [(_italian(feature["properties"]["reg_name"]), np.array(p[0])) for p in polygons]
+    def __init__(self, rings: list[tuple[str, Array]]) -> None:
+        self._rings = rings
 
     def containing(self, points: Array) -> Array:
-        """The region of each (lon, lat), or "" outside Italy."""
+        """The area of each (lon, lat), or "" outside Italy."""
         names = np.full(len(points), "", dtype=object)
         for name, ring in self._rings:
             near = np.flatnonzero(((points >= ring.min(0)) & (points <= ring.max(0))).all(1))
@@ -49,13 +50,25 @@ class Regions:
         return names
 
     def closest(self, points: Array) -> Array:
-        """Like `containing`, but a point off the coast gets the nearest region."""
+        """Like `containing`, but a point off the coast gets the nearest area."""
         names = self.containing(points)
         owners = np.concatenate([[name] * len(ring) for name, ring in self._rings])
         coast = np.concatenate([ring for _, ring in self._rings])
         outside = names == ""
         names[outside] = owners[nearest(points[outside], coast)].tolist()
         return names
+
+
+class Regions(Shapes):
+    """The 20 regions' shapes."""
+
+    def __init__(self, sources: Path) -> None:
+        rings = []
+        for feature in json.loads(read_text(sources / "geo/limits_IT_regions.geojson"))["features"]:
+            shape = feature["geometry"]
+            polygons = shape["coordinates"] if shape["type"] == "MultiPolygon" else [shape["coordinates"]]
+            rings += [(_italian(feature["properties"]["reg_name"]), np.array(p[0])) for p in polygons]
+        super().__init__(rings)
 
     def outline(self) -> pd.DataFrame:
         """Each zone's contour on a raster of 0.1°: enough for a small map."""
@@ -73,15 +86,23 @@ class Regions:
 
 def provinces(sources: Path) -> pd.DataFrame:
     """The 107 provinces by name: region, zone, and the centre of the boundary."""
+    rows = {
+        name: (region, zone_of(region), *max(rings, key=len).mean(0).round(2))
+        for name, region, rings in _province_rings(sources)
+    }
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["region", "zone", "lon", "lat"])
+
+
+def province_shapes(sources: Path) -> Shapes:
+    return Shapes([(name, ring) for name, _, rings in _province_rings(sources) for ring in rings])
+
+
+def _province_rings(sources: Path) -> Iterator[tuple[str, str, list[Array]]]:
     topology = json.loads(read_text(sources / "geo/limits_IT_provinces.topo.json"))
     scale, origin = topology["transform"]["scale"], topology["transform"]["translate"]
     arcs = [np.cumsum(arc, axis=0) * scale + origin for arc in topology["arcs"]]
-    rows = {}
     for shape in topology["objects"]["provinces"]["geometries"]:
         polygons = shape["arcs"] if shape["type"] == "MultiPolygon" else [shape["arcs"]]
-        rings = [np.concatenate([arcs[max(arc, ~arc)] for arc in polygon[0]]) for polygon in polygons]
-        lon, lat = max(rings, key=len).mean(0).round(2)
-        region = _italian(shape["properties"]["reg_name"])
+        rings = [np.concatenate([arcs[arc] if arc >= 0 else arcs[~arc][::-1] for arc in p[0]]) for p in polygons]
         name = shape["properties"]["prov_name"]
-        rows["Aosta" if "Aosta" in name else name] = (region, zone_of(region), lon, lat)
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["region", "zone", "lon", "lat"])
+        yield "Aosta" if "Aosta" in name else name, _italian(shape["properties"]["reg_name"]), rings

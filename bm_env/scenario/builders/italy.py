@@ -22,7 +22,7 @@ def regional_scenario(sources: Path, year: statistics.Year, dates: list[pd.Times
     regions, provinces = geography.Regions(sources), geography.provinces(sources)
     grid = transmission.italian_grid(sources, regions)
     buses = provinces.groupby(["zone", "region"], as_index=False)[["lon", "lat"]].mean().round(2)
-    buses = _north_to_south(buses.rename(columns={"region": "bus"}))
+    buses = geography.north_to_south(buses.rename(columns={"region": "bus"}))
     fuel = year.fuel_eur_mwh(DAY)
     units = fleet.typical_units(fleet.fossil_units(sources, regions)).sort_values("plant")
 
@@ -39,15 +39,11 @@ def regional_scenario(sources: Path, year: statistics.Year, dates: list[pd.Times
         buses=buses,
         lines=_corridors(grid, buses.set_index("bus")),
         transfers=statistics.transfer_limits(sources),
-        plants=fleet.plants_table(_north_to_south(units), fuel),
+        plants=fleet.plants_table(geography.north_to_south(units), fuel),
         sites=sites.query("capacity_mw >= 1").drop(columns="weight"),
         profiles=(days / peak_mw).round(4).reset_index(),
         outline=regions.outline(),
     )
-
-
-def _north_to_south(table: pd.DataFrame) -> pd.DataFrame:
-    return table.sort_values("zone", key=lambda zone: zone.map(geography.ZONES.index), kind="stable")
 
 
 def _sites(provinces: pd.DataFrame, energy_gwh: pd.DataFrame, grid: transmission.Grid) -> pd.DataFrame:
