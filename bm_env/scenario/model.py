@@ -76,6 +76,13 @@ class Scenario:
 
         return source if isinstance(source, Scenario) else find(source)
 
+    @staticmethod
+    def from_pandapower(net: Any) -> "Scenario":
+        """The scenario of a pandapower net, with the defaults of `docs/pandapower.md` for what it lacks."""
+        from bm_env.scenario.conversion import from_net
+
+        return from_net(net)
+
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
         """Write `scenario.toml` and a CSV file per table."""
         for name in COLUMNS if overwrite and Path(folder).is_dir() else ():

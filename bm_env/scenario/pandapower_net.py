@@ -86,6 +86,11 @@ def _add_branches(net: Any, scenario: Scenario, held_pu: Array) -> None:
         name=coils.line.to_numpy(),
         max_loading_percent=100.0,
     )
+    charged = coils[coils.charging_pu != 0]
+    if len(charged):  # a pandapower transformer has no charging of its own
+        half_mvar = -charged.charging_pu.to_numpy() * BASE_MVA / 2
+        pp.create_shunts(net, charged.a.to_numpy(), half_mvar / charged.tap_ratio.to_numpy() ** 2)
+        pp.create_shunts(net, charged.b.to_numpy(), half_mvar)
     for link in lines[lines.kind == "hvdc"].itertuples():
         ends_pu = held_pu[[link.a, link.b]]
         pp.create_dcline(net, link.a, link.b, 0.0, 0.0, 0.0, *ends_pu, name=link.line, max_p_mw=link.rating_mw)
