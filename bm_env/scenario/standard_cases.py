@@ -31,7 +31,7 @@ def ieee118() -> Scenario:
 
 
 def pegase1354() -> Scenario:
-    return _with_market(from_net(networks.case1354pegase()), "pegase1354", centres=["5307", "6896", "4124", "2720"])
+    return _with_market(from_net(networks.case1354pegase()), "pegase1354", centres=["4124", "2720", "5307", "6896"])
 
 
 def _with_market(scenario: Scenario, name: str, centres: list[str]) -> Scenario:
