@@ -59,6 +59,13 @@ class Solver(ABC):
 
 
 class Runpp(Solver):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        lines = scenario.lines
+        # The net has a transformer's charging as two shunts, so its results leave it out of the flows.
+        self._end_mvar = (lines.charging_pu * lines.line.isin(self.net.trafo.name)).to_numpy(float) * BASE_MVA / 2
+        self._start_mvar = self._end_mvar / lines.tap_ratio.to_numpy(float) ** 2
+
     def solve(self, injection_mva: Array, angle: Array, solvable: Array) -> Flows:
         net, shape = self.net, (len(solvable), self.network.lines)
         flows = Flows(solvable.copy(), np.ones(angle.shape), np.zeros(shape, complex), np.zeros(shape, complex))
@@ -72,6 +79,8 @@ class Runpp(Solver):
             flows.voltage_pu[state] = net.res_bus.vm_pu
             flows.start_mva[state, self.line_of_branch] = self._branch_mva("from", "hv")
             flows.end_mva[state, self.line_of_branch] = self._branch_mva("to", "lv")
+        flows.start_mva[:] -= 1j * self._start_mvar * flows.voltage_pu[:, self.network.start] ** 2
+        flows.end_mva[:] -= 1j * self._end_mvar * flows.voltage_pu[:, self.network.end] ** 2
         return flows
 
     def _branch_mva(self, line_end: str, transformer_end: str) -> Array:
@@ -89,8 +98,7 @@ class Batched(Solver):
         # MATPOWER's branch: an ideal transformer at from_bus, then a π section.
         is_ac, diagonal = (lines.kind != "hvdc").to_numpy(), sparse.diags_array
         series = is_ac / np.where(is_ac, lines.resistance_pu + 1j * lines.reactance_pu, 1.0)
-        charging = lines.charging_pu.where(lines.line.isin(self.net.line.name), 0.0)  # the net's transformers have none
-        own = series + 0.5j * charging.to_numpy()
+        own = series + 0.5j * lines.charging_pu.to_numpy() * is_ac
         ratio = (lines.tap_ratio * np.exp(1j * np.radians(lines.shift_deg))).to_numpy(complex)
         self._start = diagonal(own / np.abs(ratio) ** 2) @ start - diagonal(series / ratio.conj()) @ end
         self._end = diagonal(own) @ end - diagonal(series / ratio) @ start
