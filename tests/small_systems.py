@@ -87,3 +87,11 @@ def negative_costs():
     costs = {"subsidised": -80, "waste": -10, "free": 0, "gas": 30}
     plants = [plant(name, "hub", cost, 100, ramp_mw=15) for name, cost in costs.items()]
     return one_bus(plants, 200, {"name": "negative-costs"})
+
+
+@cache
+def tight():
+    """`two_zones` with lines that balancing can overload."""
+    return two_zones().replace(
+        {"schedule": {"line_margin": 0.05}}, lines=two_zones().lines.assign(rating_mw=[150, 70, 70])
+    )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from bm_env.cli.terminal import progress_bars, show
 from bm_env.core.errors import InputError, unknown
-from bm_env.studies.bench import balancing
+from bm_env.studies.bench import ac, balancing, networks
 from bm_env.studies.result import as_json
 
 BENCHMARKS = {
@@ -13,6 +13,9 @@ BENCHMARKS = {
     "dict": balancing.dict_step,
     "counterfactuals": balancing.counterfactuals,
     "ppo": balancing.share_of_ppo,
+    "coupled": networks.coupled_step,
+    "nodal": networks.nodal_step,
+    "ac": ac.ac_check,
 }
 
 

@@ -7,6 +7,7 @@ PLANTS = 10_000
 BUSES = 10_000
 SITES = 50_000
 ZONES = 100
+COUPLED_ZONES = 12  # clearing looks at every set of them
 LEVELS = 1_000
 ARRAY_BYTES = 4 * 2**30
 

@@ -62,8 +62,9 @@ class Engine(ABC):
     """Many independent copies of one market, stepped together. Arrays are [env, agent, ...]."""
 
     name: ClassVar[str]
-    cost_names: ClassVar[tuple[str, ...]]  # the keys of infos
 
+    cost_names: tuple[str, ...]  # the keys of infos
+    monitored = True  # false where nobody reads infos, so that slow ones may be left at zero
     scenario: Scenario
     seats: Seats
     roster: pd.DataFrame  # a row per agent: what results and mixed populations know it by

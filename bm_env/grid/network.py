@@ -67,6 +67,40 @@ class Network:
         effect[self.links, np.arange(len(self.links))] = 1.0
         return np.asarray(effect)
 
+    @cached_property
+    def area(self) -> Array:
+        """[bus]: the part of the grid that it belongs to, HVDC links counting as connections."""
+        from scipy.sparse.csgraph import connected_components
+
+        return np.asarray(connected_components(self.incidence.T @ self.incidence, directed=False)[1], np.int64)
+
+    @cached_property
+    def _island_exports(self) -> Array:
+        """[island, link]"""
+        return np.asarray((incidence(self.island, len(self.reference)) @ self.incidence[self.links].T).toarray())
+
+    @cached_property
+    def flow_per_mw(self) -> Array:
+        """[bus, line], for injections that sum to zero in each area. Links share an island's surplus by rating."""
+        weighted = self._island_exports * self.rating_mw[self.links].clip(min=1e-3)
+        over_links = weighted.T @ np.linalg.pinv(self._island_exports @ weighted.T, 1e-12, hermitian=True)
+        return np.ascontiguousarray((self.ptdf + (self.link_ptdf @ over_links)[:, self.island]).T)
+
+    @cached_property
+    def flow_per_loop(self) -> Array:
+        """[loop, line]: the ways to set the links differently that leave every island in balance."""
+        from scipy.linalg import null_space
+
+        if not len(self.links):
+            return np.zeros((0, self.lines))
+        return np.asarray((self.link_ptdf @ null_space(self._island_exports)).T)
+
+    def transfer_left_mw(self, flow_mw: Array) -> Array:
+        """[..., from zone, to zone]: the limits less the flows [..., line] that already cross."""
+        borders = incidence(self.zone_of_bus[self.start] * self.zones + self.zone_of_bus[self.end], self.zones**2)
+        forth = (flow_mw @ borders.T.toarray()).reshape(*flow_mw.shape[:-1], self.zones, self.zones)
+        return np.asarray((self.transfer_mw - forth + forth.swapaxes(-1, -2)).clip(min=0))
+
 
 def incidence(index: Array, groups: int) -> sparse.csr_array:
     """[group, member]: 1 where the member belongs to the group."""

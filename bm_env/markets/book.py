@@ -67,10 +67,14 @@ def book_at(books: Book, index: int) -> Book:
     )
 
 
+def zone_sets(zones: int) -> Array:
+    """[set, zone]: 1 for the zones in each set."""
+    return np.asarray((np.arange(2**zones)[:, None] >> np.arange(zones)) & 1)
+
+
 def export_limits(transfer_mw: Array) -> Array:
     """[..., set of zones]: all that may leave each set, from limits [..., from zone, to zone]."""
-    zones = transfer_mw.shape[-1]
-    inside = (np.arange(2**zones)[:, None] >> np.arange(zones)) & 1
+    inside = zone_sets(transfer_mw.shape[-1])
     leaving = (inside[:, :, None] * (1 - inside[:, None, :])).reshape(len(inside), -1)
     return np.asarray(np.minimum(transfer_mw, 1e12).reshape(*transfer_mw.shape[:-2], -1) @ leaving.T)
 

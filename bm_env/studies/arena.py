@@ -49,7 +49,7 @@ class Arena:
         engine = self.engine(max(1, min(learner.copies, days)))
         if days and all(member.learner._tabular for member in members_of(learner)):
             engine = engine.whole_days() or engine  # the same days, without a call per step
-        at_once = engine.parallel_days
+        at_once, engine.monitored = engine.parallel_days, False
         rounds = -(-days // at_once)
         span, steps = -(-rounds // _CURVE_POINTS), play(engine, learner, seed)
         points = []

@@ -30,7 +30,7 @@ _UNITS = {
     "_mw": ", MW",
     "_pu": ", per unit",
 }
-_WORDS = {"up": "upward", "down": "downward", "cpu": "CPU", "ac": "AC", "pun": "PUN", "rmsd": "RMSD"}
+_WORDS = {"up": "upward", "down": "downward", "cpu": "CPU", "ac": "AC", "dc": "DC", "pun": "PUN", "rmsd": "RMSD"}
 
 
 def label(name: str) -> str:

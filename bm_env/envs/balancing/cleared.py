@@ -23,6 +23,8 @@ class ClearedMarket:
     profit_eur: Array
     need_mw: Array  # [zone], positive when upward
     unserved_mw: Array  # [zone], never negative
+    bus_need_mw: Array  # [bus]
+    flow_mw: Array  # [line], after balancing
 
     def __getitem__(self, name: str) -> Array:
         return np.asarray(vars(self)[name])

@@ -1,5 +1,7 @@
 """The balancing market as a vector environment."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -11,10 +13,22 @@ from bm_env.core.threads import in_threads, thread_count
 from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
 from bm_env.envs.balancing import picture
 from bm_env.envs.balancing.cleared import ClearedMarket
+from bm_env.envs.balancing.grid_costs import GridCosts
 from bm_env.envs.balancing.layout import NEED, UNSERVED, make_market, make_state
+from bm_env.envs.balancing.nodal import Nodal
 from bm_env.envs.balancing.observation import ZONE_FEATURES, make_lens, observe
 from bm_env.envs.balancing.options import BalancingOptions
-from bm_env.envs.balancing.step import Batch, Scratch, begin_days, find_counterfactuals, play_interval
+from bm_env.envs.balancing.physics import Physics
+from bm_env.envs.balancing.step import (
+    CLEAR,
+    OFFER,
+    SETTLE,
+    Batch,
+    Scratch,
+    begin_days,
+    find_counterfactuals,
+    play_interval,
+)
 from bm_env.envs.engine import Engine, Seats, whole_number
 from bm_env.grid.system import prepare
 from bm_env.markets.book import new_books
@@ -24,7 +38,6 @@ from bm_env.scenario.model import Scenario
 
 class BalancingEngine(Engine):
     name = "balancing_v0"
-    cost_names = ("unserved_mwh",)
     steps_per_day = INTERVALS
 
     def __init__(
@@ -51,9 +64,14 @@ class BalancingEngine(Engine):
         scratch = Scratch(  # padded, so that no two threads write to one cache line
             np.zeros((self._threads, 2, agents + 16)),
             np.zeros((self._threads, zones, ZONE_FEATURES + 21), np.float32),
-            new_books(self._threads, agents, 1),
+            new_books(self._threads, agents, zones if options.network == "coupled" else 1),
         )
         self.batch = Batch(market, lens, make_state(market, self.num_envs, self.steps_per_day), scratch)
+        state = self.batch.state
+        self.nodal = Nodal(self.system, state, market.design) if options.network == "nodal" else None
+        self.physics = self.nodal or Physics(self.system, state)
+        self.grid_costs = GridCosts(self.physics, market, options)
+        self.cost_names = ("unserved_mwh", *self.grid_costs.names)
         self._observations = Recycler((self.num_envs, *lens.template.shape), np.float32)
         self._play_interval = Direct(play_interval)
         self._find_counterfactuals = Direct(find_counterfactuals)
@@ -93,8 +111,21 @@ class BalancingEngine(Engine):
             np.empty(levels.shape[:2]),
             np.zeros((len(self.cost_names), self.num_envs)),
         )
-        in_threads(self._play_interval, self.num_envs, self._threads, self.batch, self._key, self._steps, levels, *out)
+        when = self.batch, self._key, self._steps
+        for stages in self._stages():
+            in_threads(self._play_interval, self.num_envs, self._threads, *when, stages, levels, *out)
+        if self.grid_costs.names and self.monitored:
+            self.grid_costs.fill(self._steps, out[2][1:])
+        self.last_costs = out[2]
         return out
+
+    def _stages(self) -> Iterator[int]:
+        if self.nodal is None:
+            yield OFFER | CLEAR | SETTLE
+        else:
+            yield OFFER
+            self.nodal.clear()
+            yield SETTLE
 
     def whole_days(self) -> Engine | None:
         from bm_env.envs.balancing.whole_day import WholeDay
@@ -109,7 +140,9 @@ class BalancingEngine(Engine):
         return self.batch.state.situation.copy()
 
     def _downward(self) -> Array:
-        """[env, agent, 1]: whether the downward market opened in the plant's zone in the last interval."""
+        """[env, agent, 1]: whether the downward market opened for the plant in the last interval."""
+        if self.nodal is not None:
+            return self.nodal.downward[..., None]
         return np.asarray((self.batch.state.direction < 0)[:, self.batch.market.design.zone, None])
 
     def counterfactual_profits(self, copies: int | None = None) -> Array:
@@ -117,6 +150,8 @@ class BalancingEngine(Engine):
         self._require_cleared()
         limits.check_memory("the counterfactuals", 8.0 * self._always.size * self.seats.num_levels, "use fewer envs")
         copies, profits = copies or self.num_envs, self._profits.take()
+        if self.nodal is not None:
+            return self.nodal.counterfactuals(copies)
         in_threads(self._find_counterfactuals, copies, min(self._threads, copies), self.batch, profits)
         return profits[:copies]
 
@@ -154,7 +189,8 @@ class BalancingEngine(Engine):
 
     def market(self, env: int | slice) -> ClearedMarket:
         state = self.batch.state
-        log = state.zone_log[env, self.last_interval]
+        log, envs = state.zone_log[env, self.last_interval], np.atleast_1d(np.arange(self.num_envs)[env])
+        own = slice(None) if isinstance(env, slice) else 0
         arrays = {
             "zone": np.broadcast_to(self.batch.market.design.zone.astype(np.int64), state.accepted_mw.shape)[env],
             "cost": state.cost[env, UP],
@@ -167,6 +203,8 @@ class BalancingEngine(Engine):
             "profit_eur": state.profit_eur[env],
             "need_mw": log[..., NEED, :],
             "unserved_mw": log[..., UNSERVED, :],
+            "bus_need_mw": self.physics.need_mw(envs)[own],
+            "flow_mw": self.physics.flow_mw(envs)[own],
         }
         return ClearedMarket(self.last_interval, **{name: array.copy() for name, array in arrays.items()})
 

@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bm_env.core import limits
+from bm_env.core.errors import InputError
 from bm_env.core.kernel import inlined
 from bm_env.core.units import INTERVALS, Array
 from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.grid.forecast_errors import Errors
 from bm_env.grid.system import System, offer_mw
 from bm_env.markets.balancing import Design
+from bm_env.markets.book import export_limits
 from bm_env.markets.merit_order import group_by_zone
 from bm_env.markets.pricing import PRICING
 from bm_env.scenario.arrays import plant_costs, zone_index
@@ -37,7 +40,7 @@ class State(NamedTuple):
     # The coming interval
     day: Array
     need_mw: Array  # [zone]
-    site_mw: Array  # [error]
+    site_mw: Array  # [2, error]: even intervals, then odd, so that the last one stays readable
     situation: Array  # [agent]
     # The last interval
     last_day: Array
@@ -67,7 +70,17 @@ def make_market(system: System, options: BalancingOptions) -> Market:
         pricing=PRICING.index(options.pricing),
     )
     mw = offer_mw(system)
-    return Market(design, plant_costs(scenario), mw, np.zeros((*mw.shape[:3], 2)), system.errors)
+    export_mw = _export_mw(system) if options.network == "coupled" else np.zeros((*mw.shape[:3], 2))
+    return Market(design, plant_costs(scenario), mw, export_mw, system.errors)
+
+
+def _export_mw(system: System) -> Array:
+    if system.network.zones > limits.COUPLED_ZONES:
+        raise InputError(
+            f"network='coupled' takes at most {limits.COUPLED_ZONES} zones, not {system.network.zones}; use 'nodal'"
+        )
+    left = system.network.transfer_left_mw(system.schedule.flow_mw)
+    return export_limits(np.stack([left, left.swapaxes(-1, -2)], axis=2))
 
 
 def make_state(market: Market, envs: int, intervals: int = INTERVALS) -> State:
@@ -75,7 +88,7 @@ def make_state(market: Market, envs: int, intervals: int = INTERVALS) -> State:
     return State(
         day=np.zeros(envs, np.int64),
         need_mw=np.zeros((envs, zones)),
-        site_mw=np.zeros((envs, len(market.errors.site))),
+        site_mw=np.zeros((envs, 2, len(market.errors.site))),
         situation=np.zeros((envs, agents), np.uint32),
         last_day=np.zeros(envs, np.int64),
         last_interval=np.zeros(envs, np.int64),

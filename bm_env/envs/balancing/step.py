@@ -15,6 +15,8 @@ from bm_env.markets.book import Book, book_at
 from bm_env.markets.merit_order import clear_zones, offer_price
 from bm_env.markets.pricing import PAY_AS_BID
 
+OFFER, CLEAR, SETTLE = 1, 2, 4  # stages, as bits: nodal clearing happens outside these kernels
+
 
 class Scratch(NamedTuple):
     """Each array starts with [thread]."""
@@ -106,12 +108,25 @@ def _settle(market: Market, state: State, env: int) -> None:
 
 
 @kernel
+def _play(batch: Batch, thread: int, env: int, interval: int, stages: int, levels: Array) -> None:
+    market, _, state, scratch = batch
+    if stages & OFFER:
+        place_offers(market, state, env, interval, levels)
+    if stages & CLEAR:
+        clear(market, state, scratch, thread, env)
+    if stages & SETTLE:
+        _settle(market, state, env)
+
+
+@kernel
 def _open(batch: Batch, thread: int, env: int, key: np.uint64, step: int, interval: int, out: Array) -> None:
     """Draw the coming interval's need, and show it as far as it is revealed."""
     market, lens, state, scratch = batch
     if interval < INTERVALS:
         stream = open_stream(key, env, step)
-        draw_errors(market.errors, state.day[env], interval, stream, state.site_mw[env], state.need_mw[env])
+        draw_errors(
+            market.errors, state.day[env], interval, stream, state.site_mw[env, interval % 2], state.need_mw[env]
+        )
     else:
         state.need_mw[env] = 0.0
     situate(market, lens, state, env, interval)
@@ -134,20 +149,19 @@ def play_interval(
     batch: Batch,
     key: np.uint64,
     step: int,
+    stages: int,
     levels: Array,  # [env, agent, slot]
     observations: Array,  # out: [env, agent, feature]
     rewards: Array,  # out: [env, agent]
     costs: Array,  # out: [cost, env]
 ) -> None:
-    market, _, state, scratch = batch
     interval = step % INTERVALS
     for env in range(first, stop):
-        place_offers(market, state, env, interval, levels[env])
-        clear(market, state, scratch, thread, env)
-        _settle(market, state, env)
-        copy_into(state.profit_eur[env], rewards[env])
-        costs[0, env] = state.zone_log[env, last_row(state, env), UNSERVED].sum() * INTERVAL_H
-        _open(batch, thread, env, key, step + 1, interval + 1, observations[env])
+        _play(batch, thread, env, interval, stages, levels[env])
+        if stages & SETTLE:
+            copy_into(batch.state.profit_eur[env], rewards[env])
+            costs[0, env] = batch.state.zone_log[env, interval, UNSERVED].sum() * INTERVAL_H
+            _open(batch, thread, env, key, step + 1, interval + 1, observations[env])
 
 
 @kernel
@@ -156,14 +170,11 @@ def open_whole_day(batch: Batch, key: np.uint64, day: int) -> None:
     market, lens, state, _ = batch
     for env in range(INTERVALS):
         stream = open_stream(key, 0, day * INTERVALS + env)
-        draw_errors(market.errors, state.day[env], env, stream, state.site_mw[env], state.need_mw[env])
+        draw_errors(market.errors, state.day[env], env, stream, state.site_mw[env, env % 2], state.need_mw[env])
         situate(market, lens, state, env, env)
 
 
 @kernel
-def play_whole_day(batch: Batch, levels: Array) -> None:
-    market, _, state, scratch = batch
+def play_whole_day(batch: Batch, stages: int, levels: Array) -> None:
     for env in range(INTERVALS):
-        place_offers(market, state, env, env, levels[env])
-        clear(market, state, scratch, 0, env)
-        _settle(market, state, env)
+        _play(batch, 0, env, env, stages, levels[env])

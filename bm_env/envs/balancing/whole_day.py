@@ -29,5 +29,6 @@ class WholeDay(BalancingEngine):
         return self._blank
 
     def _play(self, levels: Array) -> tuple[Array, Array, Array]:
-        self._play_day(self.batch, levels)
+        for stages in self._stages():
+            self._play_day(self.batch, stages, levels)
         return self._blank, self.batch.state.profit_eur.copy(), np.zeros((len(self.cost_names), INTERVALS))

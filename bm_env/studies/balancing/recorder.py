@@ -10,8 +10,12 @@ from bm_env.core import limits
 from bm_env.core.units import INTERVAL_H, INTERVALS, Array
 from bm_env.envs.balancing.engine import BalancingEngine
 from bm_env.envs.balancing.layout import DOWN_EUR, DOWN_MW, NEED, TOTALS, UNSERVED, UP_EUR, UP_MW
+from bm_env.studies.balancing.grid_recorder import GridRecorder
 from bm_env.studies.nash_gap import BestReplies, gaps, gaps_by
 from bm_env.studies.recorder import Recorder, Tables, ratio
+
+# Nodal counterfactuals need hundreds of clearings a market. A best reply needs many days of one interval.
+_SAMPLED_INTERVALS, _SAMPLED_DAYS = (12, 36, 54, 76), 100
 
 
 class BalancingRecorder(Recorder):
@@ -20,7 +24,7 @@ class BalancingRecorder(Recorder):
     def __init__(self, engine: BalancingEngine, days: int) -> None:
         super().__init__(engine, days)
         limits.check_memory(f"{days:,} evaluation days", 3 * days * engine.batch.state.zone_log[0].nbytes, "use fewer")
-        self._replies = BestReplies(engine.seats)
+        self._replies, self._grid, self._sampled = BestReplies(engine.seats), GridRecorder(engine), 0
         self._logs: list[Array] = []
         self._agent_totals = np.zeros((len(TOTALS), engine.num_agents))
 
@@ -50,7 +54,12 @@ class BalancingRecorder(Recorder):
         )
 
     def after_step(self, feedback: Feedback, first_day: int, live: int) -> None:
-        self._replies.add(feedback, self.engine.profits_by_slot(live), first_day)
+        self._grid.after_step(first_day, live)
+        if self.engine.nodal is not None:
+            live = min(live, _SAMPLED_DAYS - first_day) * (self.engine.last_interval in _SAMPLED_INTERVALS)
+            self._sampled += max(live, 0)
+        if live > 0:
+            self._replies.add(feedback, self.engine.profits_by_slot(live), first_day)
 
     def after_day(self, live: int) -> None:
         state = self.engine.batch.state
@@ -60,8 +69,11 @@ class BalancingRecorder(Recorder):
     def finish(self) -> tuple[dict[str, Any], Tables]:
         per_day = {f"{name}_per_day": row / self.days for name, row in zip(TOTALS, self._agent_totals, strict=True)}
         agents = self.engine.roster.assign(**per_day).join(self._replies.by_agent(INTERVALS))
-        figures = {**gaps(agents), **gaps_by(agents, "zone"), **gaps_by(agents, "technology")}
-        return figures, {"intervals": self._intervals(), "agents": agents}
+        figures: dict[str, Any] = {**gaps(agents), **gaps_by(agents, "zone"), **gaps_by(agents, "technology")}
+        if self._sampled:
+            figures["nash_gap_sampled_markets"] = self._sampled
+        of_grid, tables = self._grid.finish()
+        return figures | of_grid, {"intervals": self._intervals(), "agents": agents, **tables}
 
     def _intervals(self) -> pd.DataFrame:
         zones = self.engine.scenario.zones

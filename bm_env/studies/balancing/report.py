@@ -6,6 +6,7 @@ import pandas as pd
 
 from bm_env.core.figures import COLOURS, panels
 from bm_env.studies import plots
+from bm_env.studies.balancing.grid_report import grid_sections
 from bm_env.studies.balancing.recorder import by_hour
 from bm_env.studies.labels import label
 from bm_env.studies.nash_gap import gaps
@@ -39,10 +40,21 @@ def balancing_sections(result: Result) -> list[Section]:
         Section(
             "Nash gap",
             "The share of best-reply profit that the plants leave unearned: 0 at equilibrium. The first figure chooses "
-            "best replies on half of the days and scores them on the rest; the upper one does both on all days.",
+            "best replies on half of the days and scores them on the rest; the upper one does both on all days."
+            + gap_caveat(result.summary),
             tables=[_gaps(agents, column) for column in ("zone", "technology", "learner")],
         ),
+        *grid_sections(result),
     ]
+
+
+def gap_caveat(summary: dict[str, Any]) -> str:
+    sample = summary.get("nash_gap_sampled_markets")
+    return (
+        f" Both come from a sample of {sample:,} markets, so the true gap may lie anywhere between them."
+        if sample
+        else ""
+    )
 
 
 def _gaps(agents: pd.DataFrame, column: str) -> pd.DataFrame:
