@@ -82,7 +82,7 @@ def test_undercutting_a_duopoly_at_the_top_level():
 
 
 def test_regret_matching_finds_the_duopolys_equilibrium():
-    result = bm_env.run("duopoly", "regret-matching", params={"plus": True}, train=300, evaluate=200)
+    result = bm_env.run("duopoly", "regret-matching", train=300, evaluate=200)
     np.testing.assert_allclose(result.tables["agents"].profit_eur_per_day, 450 * (150 - 100) * 24, rtol=0.05)
     assert result.summary["nash_gap"] < 0.03
     assert bm_env.run("duopoly", "random", evaluate=200).summary["nash_gap"] > 0.2

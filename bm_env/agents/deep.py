@@ -1,6 +1,7 @@
 """PPO and DQN. They train in Stable-Baselines3; frozen, their networks run in NumPy and need no torch."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,19 +15,22 @@ from bm_env.core.units import INTERVALS, Array
 from bm_env.envs.engine import Seats
 
 _AGENTS_PER_STEP = 150  # of all copies: enough to spread torch's cost per call
+_ARRAYS = ("embedding", "weight0", "bias0", "weight1", "bias1", "weight2", "bias2")
 
 
 class DeepParams(Settings):
     per_technology: bool = False  # a network for each technology, not one for all
     hidden: int = Field(default=64, ge=1, le=4096)  # units in each of two layers
+    embedding: int = Field(default=16, ge=1, le=1024)  # inputs learnt for each situation
     learning_rate: float = Field(default=3e-3, gt=0)
     gamma: float | None = Field(default=None, ge=0, le=1)  # by default 0, unless actions carry over
 
 
 class PpoParams(DeepParams):
     batch: int = Field(default=2400, ge=2)
+    minibatches: int = Field(default=4, ge=1)
     epochs: int = Field(default=4, ge=1)
-    entropy: float = Field(default=0.0, ge=0)
+    entropy: float = Field(default=0.01, ge=0)
     greedy: bool = False  # once frozen, play the likeliest level instead of sampling
 
 
@@ -46,11 +50,11 @@ class Deep(Learner):
         self._groups = [np.flatnonzero(group == number) for number in np.unique(group)]
         self.train_days = min(max(self.budget // seats.num_agents, 20), 4000)
         self._trainers: list[Any] = []
-        sizes = [len(seats.feature_names), self.params.hidden, self.params.hidden, seats.num_slots * seats.num_levels]
-        self._networks = [
-            [(np.zeros(sizes[i : i + 2], np.float32), np.zeros(sizes[i + 1], np.float32)) for i in range(3)]
-            for _ in self._groups
-        ]
+        width, hidden, scores = self.params.embedding, self.params.hidden, seats.num_slots * seats.num_levels
+        shapes: list[tuple[int, ...]] = [(seats.num_situations, width)]
+        for inputs, outputs in pairwise([len(seats.feature_names) + width, hidden, hidden, scores]):
+            shapes += [(inputs, outputs), (outputs,)]
+        self._networks = [[np.zeros(shape, np.float32) for shape in shapes] for _ in self._groups]
 
     @property
     def copies(self) -> int:
@@ -78,20 +82,21 @@ class Deep(Learner):
                 "seed": int(self.rng.integers(2**31)),
                 **self._settings(copies * len(index)),
             }
-            self._trainers.append(Trainer(self.algorithm, seats, copies, seats.reward_scale_eur, settings))
+            self._trainers.append(Trainer(self.algorithm, seats, copies, params.embedding, settings))
 
     def act(self, observations: Array, situations: Array) -> Array:
         if not self.frozen and not self._trainers:
             self._start(len(observations))
         levels = np.empty((*observations.shape[:2], *self.seats.action_shape), np.int64)
         for number, index in enumerate(self._groups):
-            own = observations[:, index]
-            levels[:, index] = self._forward(number, own) if self.frozen else self._trainers[number].act(own)
+            own = observations[:, index], situations[:, index]
+            levels[:, index] = self._forward(number, *own) if self.frozen else self._trainers[number].act(*own)
         return levels
 
-    def _forward(self, number: int, observations: Array) -> Array:
-        values = observations.reshape(-1, observations.shape[-1])
-        for depth, (weight, bias) in enumerate(self._networks[number]):
+    def _forward(self, number: int, observations: Array, situations: Array) -> Array:
+        embedding, *layers = self._networks[number]
+        values = np.concatenate([observations, embedding[situations]], axis=-1).reshape(situations.size, -1)
+        for depth, (weight, bias) in enumerate(zip(layers[::2], layers[1::2], strict=True)):
             values = (np.maximum(values, 0, out=values) if depth else values) @ weight
             values += bias
         return self._choose(values.reshape(*observations.shape[:2], *self.seats.action_shape, -1))
@@ -108,12 +113,11 @@ class Deep(Learner):
         super().freeze()
 
     def state(self) -> dict[str, Array]:
-        self._networks = [trainer.layers() for trainer in self._trainers] or self._networks
+        self._networks = [trainer.weights() for trainer in self._trainers] or self._networks
         return {
-            f"network{number}.{name}{depth}": array
-            for number, layers in enumerate(self._networks)
-            for depth, layer in enumerate(layers)
-            for name, array in zip(("weight", "bias"), layer, strict=True)
+            f"network{number}.{name}": array
+            for number, network in enumerate(self._networks)
+            for name, array in zip(_ARRAYS, network, strict=True)
         }
 
     def restore(self, state: Mapping[str, Array]) -> None:
@@ -128,7 +132,7 @@ class Ppo(Deep):
 
     def _settings(self, environments: int) -> dict[str, Any]:
         steps = max(2, round(self.params.batch / environments))
-        batch = steps * environments
+        batch = max(2, -(-steps * environments // self.params.minibatches))
         return {"n_steps": steps, "batch_size": batch, "n_epochs": self.params.epochs, "ent_coef": self.params.entropy}
 
     def _choose(self, scores: Array) -> Array:

@@ -26,8 +26,8 @@ def _fittest(genes: Array, fitness: Array, new_genes: Array, new_fitness: Array)
 
 
 def monte_carlo(genes: Array, score: Score, generations: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Uniform draws, of which the fittest are kept. Earlier populations play no part."""
-    genes = rng.random(genes.shape)
+    """Uniform draws, of which the fittest are kept. Of the population given, only its first member competes."""
+    genes = np.concatenate([genes[:, :1], rng.random(genes[:, 1:].shape)], axis=1)
     fitness = score(genes)
     for _ in range(generations - 1):
         drawn = rng.random(genes.shape)

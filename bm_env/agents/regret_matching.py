@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from bm_env.agents import tables
 from bm_env.agents.learner import Feedback, Learner
 from bm_env.core.kernel import kernel, reduction
@@ -11,9 +9,12 @@ from bm_env.core.settings import Settings
 from bm_env.core.units import Array
 from bm_env.envs.engine import Seats
 
+# Regret from day d counts (d / today) to these powers, if positive and if negative: early rivals are not today's.
+_FADING = 2, 4
+
 
 class RegretParams(Settings):
-    plus: bool = False  # forget negative regret: quicker at first, but misled more by noise
+    plus: bool = False  # forget negative regret at once, and positive regret never
 
 
 class RegretMatching(Learner):
@@ -33,8 +34,8 @@ class RegretMatching(Learner):
     def learn(self, feedback: Feedback) -> None:
         in_play = feedback.in_play()
         profits = feedback.counterfactual_profits().reshape(*in_play.shape, -1)
-        floor = 0.0 if self.params.plus else -np.inf
-        _update(self.regrets, self.weights, self.average, feedback.situations, in_play, profits, self._day, floor)
+        kept = (1.0, 0.0) if self.params.plus else tuple((self._day / (self._day + 1)) ** power for power in _FADING)
+        _update(self.regrets, self.weights, self.average, feedback.situations, in_play, profits, self._day, *kept)
         self._day += feedback.day_ended
 
     def state(self) -> dict[str, Array]:
@@ -61,7 +62,8 @@ def _update(
     in_play: Array,
     profits: Array,
     day: float,
-    floor: float,
+    keep_positive: float,
+    keep_negative: float,
 ) -> None:
     envs, agents, slots = in_play.shape
     for env in range(envs):
@@ -78,5 +80,6 @@ def _update(
                 if size > 0:
                     expected = weighted / total if total > 0 else plain / len(weight)
                     for level in range(len(weight)):
-                        regret[level] = max(regret[level] + profit[level] - expected, floor)
+                        kept = keep_positive if regret[level] > 0 else keep_negative
+                        regret[level] = kept * regret[level] + profit[level] - expected
                         weight[level] = max(regret[level], 0.0)

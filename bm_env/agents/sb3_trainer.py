@@ -5,6 +5,7 @@ inside a coroutine, whose environment hands control back whenever it needs a ste
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import greenlet
@@ -12,6 +13,7 @@ import numpy as np
 import stable_baselines3
 import torch
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from bm_env.agents.learner import Feedback
 from bm_env.agents.sb3_vec_env import MarketVecEnv
@@ -34,27 +36,45 @@ class _Dqn(stable_baselines3.DQN):
         return np.where(exploring, np.random.randint(self.policy.q_net.action_space.n, size=len(levels)), levels), state
 
 
+class _WithSituation(BaseFeaturesExtractor):
+    """The last feature numbers the situation, and is replaced by a vector learnt for it.
+
+    Best replies jump from one interval to the next, which a network cannot follow from the time of day alone.
+    """
+
+    def __init__(self, space: Any, situations: int, width: int) -> None:
+        super().__init__(space, space.shape[0] - 1 + width)
+        self.embedding = torch.nn.Embedding(situations, width)
+        torch.nn.init.normal_(self.embedding.weight, std=0.3)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return torch.cat([observations[:, :-1], self.embedding(observations[:, -1].long())], dim=1)
+
+
 _ALGORITHMS: dict[str, Any] = {"PPO": stable_baselines3.PPO, "DQN": _Dqn}
 
 
 class Trainer:
     """One model. To its `VecEnv` this object is the game."""
 
-    def __init__(
-        self, algorithm: str, seats: Seats, copies: int, reward_scale_eur: Array, settings: dict[str, Any]
-    ) -> None:
-        self.seats, self.num_envs = seats, copies
+    def __init__(self, algorithm: str, seats: Seats, copies: int, width: int, settings: dict[str, Any]) -> None:
+        self.seats, self.num_envs = replace(seats, feature_names=(*seats.feature_names, "situation")), copies
+        settings["policy_kwargs"] |= {
+            "features_extractor_class": _WithSituation,
+            "features_extractor_kwargs": {"situations": seats.num_situations, "width": width},
+        }
         # Observations hold the time of day, so its end needs no bootstrapping.
-        env = MarketVecEnv(self, reward_scale_eur, truncates=False)
+        env = MarketVecEnv(self, seats.reward_scale_eur, truncates=False)
         self._model = _ALGORITHMS[algorithm]("MlpPolicy", env, device="cpu", **settings)
         self._model.set_logger(Logger(None, []))
         self._coroutine = greenlet.greenlet(lambda: self._model.learn(ENDLESS, log_interval=None))
         self.feedback: Feedback | None = None
 
-    def act(self, observations: Array) -> Array:
+    def act(self, observations: Array, situations: Array) -> Array:
         if len(observations) != self.num_envs:
             raise InputError(f"this learner trains on {self.num_envs} copies; freeze it to play {len(observations)}")
-        self._observations, self._coroutine.parent = observations, greenlet.getcurrent()
+        self._observations = np.concatenate([observations, situations[..., None]], axis=-1, dtype=np.float32)
+        self._coroutine.parent = greenlet.getcurrent()
         levels: Array = _on_one_thread(self._coroutine.switch)
         return levels
 
@@ -65,19 +85,21 @@ class Trainer:
         self.feedback = None
         while self.feedback is None:  # `act` without `learn` offers the same levels again
             self._coroutine.parent.switch(own_levels)
-        return self.feedback.next_observations, self.feedback.rewards, self.feedback.day_ended, {}
+        # The next `act` woke us, and brought the next observations. After a day's end they are not used.
+        return self._observations, self.feedback.rewards, self.feedback.day_ended, {}
 
     def next_day(self) -> Array:
         return self._observations
 
-    def layers(self) -> list[tuple[Array, Array]]:
-        """The weights and biases from observation to one score per level."""
+    def weights(self) -> list[Array]:
+        """The situations' vectors, then each layer's weights and biases, up to one score per level."""
         policy = self._model.policy
-        modules = (
-            policy.q_net.q_net if hasattr(policy, "q_net") else [*policy.mlp_extractor.policy_net, policy.action_net]
-        )
-        linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
-        return [(layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy()) for layer in linear]
+        if hasattr(policy, "q_net"):
+            modules = [policy.q_net.features_extractor, policy.q_net.q_net]
+        else:
+            modules = [policy.features_extractor, policy.mlp_extractor.policy_net, policy.action_net]
+        table, *layers = (values.detach().numpy() for module in modules for values in module.parameters())
+        return [table.copy(), *(values.T.copy() for values in layers)]
 
     def stop(self) -> None:
         self._coroutine.parent = greenlet.getcurrent()
