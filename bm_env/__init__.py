@@ -14,6 +14,8 @@ from bm_env.envs.engine import Seats
 from bm_env.scenario.model import Scenario
 from bm_env.studies.result import Result
 from bm_env.studies.run import evaluate, run
+from bm_env.studies.sweep.conduct import study
+from bm_env.studies.sweep.store import Study
 
 __all__ = [
     "Feedback",
@@ -22,11 +24,13 @@ __all__ = [
     "Result",
     "Scenario",
     "Seats",
+    "Study",
     "balancing_v0",
     "evaluate",
     "make_learner",
     "run",
     "sb3",
+    "study",
 ]
 __version__ = version("bm-env")
 

@@ -14,6 +14,7 @@ from bm_env.core.errors import InputError, unknown
 # The words of a command: its module and function, and what it does.
 COMMANDS = {
     "run": ("run:run", "Train a learner, evaluate it, and write tables and a report"),
+    "study": ("study:study", "Do a grid of runs, resumably, on local processes or a cluster"),
     "scenario list": ("scenario:list_all", "List the built-in scenarios"),
     "scenario export": ("scenario:export", "Write a scenario as a folder of tables to edit"),
     "scenario check": ("scenario:check", "Check a scenario's tables and schedule it"),
@@ -27,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         return _fail(str(error))
     except OSError as error:
@@ -35,7 +36,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("bm-env: interrupted", file=sys.stderr)
         return 130
-    return 0
 
 
 def _fail(message: str) -> int:
@@ -43,17 +43,16 @@ def _fail(message: str) -> int:
     return 2
 
 
-def _dispatch(words: list[str]) -> None:
+def _dispatch(words: list[str]) -> int:
     if words == ["--version"]:
         print(bm_env.__version__)
-        return
+        return 0
     for name, (target, _) in COMMANDS.items():
         if words[: len(name.split())] == name.split():
             module, function = target.split(":")
             command = getattr(importlib.import_module(f"bm_env.cli.{module}"), function)
             config = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff)
-            tyro.cli(command, prog=f"bm-env {name}", args=words[len(name.split()) :], config=config)
-            return
+            return tyro.cli(command, prog=f"bm-env {name}", args=words[len(name.split()) :], config=config) or 0
     typed = " ".join(word for word in words[:2] if word not in ("-h", "--help"))
     matching = {name: entry for name, entry in COMMANDS.items() if typed in ("", name.split()[0])}
     if not matching:
@@ -61,3 +60,4 @@ def _dispatch(words: list[str]) -> None:
     print("usage: bm-env COMMAND [--help]\n")
     for name, (_, summary) in matching.items():
         print(f"  {name:<20}{summary}")
+    return 0

@@ -33,6 +33,15 @@ def market_kind(name: str) -> MarketKind:
     return MARKETS[name]
 
 
+def _geometric(count: int, end: int) -> set[int]:
+    """`count` whole numbers from 1 to below `end`, or all there are, in ratios as equal as rounding allows."""
+    stops, stop = set(), 1
+    for left in range(min(count, end - 1), 0, -1):
+        stops.add(stop)
+        stop = min(max(stop + 1, round(stop * (end / stop) ** (1 / left))), end - left + 1)
+    return stops
+
+
 class Arena:
     """One market with its options, in which policies are trained and evaluated."""
 
@@ -44,15 +53,26 @@ class Arena:
     def engine(self, copies: int) -> Engine:
         return self.kind.engine(self.scenario, self.options, copies)
 
-    def train(self, learner: Learner, days: int, seed: int, progress: Progress) -> pd.DataFrame:
-        """Learn for at least `days` days. Returns the learning curve: means over spans of days."""
+    def train(
+        self,
+        learner: Learner,
+        days: int,
+        seed: int,
+        progress: Progress,
+        pauses: int = 0,
+        pause: Callable[[int], None] | None = None,
+    ) -> pd.DataFrame:
+        """Learn for at least `days` days. Returns the learning curve: means over spans of days.
+
+        Up to `pauses` times before the end, `pause` is called with the days done.
+        """
         engine = self.engine(max(1, min(learner.copies, days)))
         if days and all(member.learner._tabular for member in members_of(learner)):
             engine = engine.whole_days() or engine  # the same days, without a call per step
         at_once, engine.monitored = engine.parallel_days, False
         rounds = -(-days // at_once)
         span, steps = -(-rounds // _CURVE_POINTS), play(engine, learner, seed)
-        points = []
+        points, stops = [], _geometric(pauses, rounds)
         for first in range(0, rounds, max(span, 1)):
             count, sums = min(span, rounds - first), dict[str, float]()
             for done in range(first + 1, first + count + 1):
@@ -61,6 +81,8 @@ class Arena:
                 for name, values in self.kind.recorder.day_totals(engine).items():
                     sums[name] = sums.get(name, 0.0) + values.sum() / at_once / count
                 progress("Learning", done * at_once, rounds * at_once)
+                if pause and done in stops:
+                    pause(done * at_once)
             points.append({"day": (first + count) * at_once, **sums})
         if not points:
             return pd.DataFrame({"day": np.zeros(0, np.int64)})

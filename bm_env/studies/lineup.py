@@ -1,6 +1,7 @@
 """Which learner plays for which agents in a run."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -14,8 +15,17 @@ from bm_env.envs.selection import select
 from bm_env.studies.plan import Entrant, Plan
 
 
-def line_up(plan: Plan, engine: Engine, seed: int, classes: Sequence[type[Learner]] = ()) -> Learner:
-    """The plan's learner for every agent that its mix leaves. `classes` need no importing."""
+def line_up(
+    plan: Plan,
+    engine: Engine,
+    seed: int,
+    classes: Sequence[type[Learner]] = (),
+    policies: Mapping[str, Path] | None = None,
+) -> Learner:
+    """The plan's learner for every agent that its mix leaves.
+
+    `classes` need no importing, and `policies` says where the plan's policy files really are.
+    """
     known = {learner_name(kind): kind for kind in classes}
     entrants: Mapping[str, Entrant] = {
         "": Entrant(learner=plan.learner, params=plan.params, policy=plan.policy),
@@ -36,7 +46,8 @@ def line_up(plan: Plan, engine: Engine, seed: int, classes: Sequence[type[Learne
         if entrant.policy is not None:
             if entrant.params:
                 raise InputError(f"{entrant.policy} is a finished policy, and takes no parameters")
-            members.append(Member(load_policy(entrant.policy, engine.seats, own_seed, kinds), everyone, own))
+            path = (policies or {}).get(entrant.policy, entrant.policy)
+            members.append(Member(load_policy(path, engine.seats, own_seed, kinds), everyone, own))
         elif own.any():
             members.append(
                 Member(kind(engine.seats.only(everyone[own]), own_seed, **entrant.params), everyone[own], own[own])

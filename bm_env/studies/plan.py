@@ -20,6 +20,10 @@ class RunSettings(Settings):
     """The same seed gives the same result."""
     policy: str | None = None
     """A saved policy or a run's folder, which plays frozen in place of a new learner."""
+    checkpoints: int = Field(default=0, ge=0, le=1000)
+    """Also evaluate a frozen copy after this many numbers of learning days, spaced geometrically."""
+    checkpoint_days: int = Field(default=100, ge=1)
+    """Days played at each checkpoint."""
 
 
 class Entrant(Settings):

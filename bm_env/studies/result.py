@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import dataclass
 from importlib.metadata import version
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -85,6 +86,11 @@ def as_json(document: Any) -> str:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps(plain(document), indent=2)
+
+
+def scalars(summary: dict[str, Any]) -> dict[str, float]:
+    """The figures that are one number each."""
+    return {name: math.nan if v is None else v for name, v in summary.items() if v is None or isinstance(v, Real)}  # type: ignore[misc]
 
 
 def versions() -> dict[str, str]:

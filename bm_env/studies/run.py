@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from bm_env.scenario.model import Scenario
 from bm_env.studies.arena import Arena, Progress, quiet
 from bm_env.studies.lineup import line_up
 from bm_env.studies.plan import Plan, RunSettings
-from bm_env.studies.result import Result, versions
+from bm_env.studies.result import Result, scalars, versions
 
 
 def run(
@@ -87,30 +88,49 @@ class Function(Learner):
 
 
 def carry_out(
-    plan: Plan, scenario: Scenario, progress: Progress = quiet, classes: Sequence[type[Learner]] = ()
+    plan: Plan,
+    scenario: Scenario,
+    progress: Progress = quiet,
+    classes: Sequence[type[Learner]] = (),
+    policies: Mapping[str, Path] | None = None,
 ) -> Result:
     arena = Arena(plan.market, scenario, plan.options)
-    return _play(plan, arena, line_up(plan, arena.sample, seeds(plan.seed, 1)[0], classes), progress)
+    return _play(plan, arena, line_up(plan, arena.sample, seeds(plan.seed, 1)[0], classes, policies), progress)
+
+
+def budget(plan: Plan, arena: Arena, learner: Learner) -> tuple[int, int]:
+    """The days of learning and of evaluation. Too many are refused now, not after the training."""
+    own = max((member.learner.train_days for member in members_of(learner) if not member.learner.frozen), default=0)
+    evaluate_days = plan.evaluate or arena.kind.evaluate_days
+    arena.kind.recorder(arena.sample, max(evaluate_days, plan.checkpoint_days if plan.checkpoints else 0))
+    return own if plan.train is None else plan.train, evaluate_days
 
 
 def _play(plan: Plan, arena: Arena, learner: Learner, progress: Progress) -> Result:
-    _, train_seed, evaluate_seed = seeds(plan.seed, 3)
-    budget = max((member.learner.train_days for member in members_of(learner) if not member.learner.frozen), default=0)
-    train_days = budget if plan.train is None else plan.train
-    evaluate_days = plan.evaluate or arena.kind.evaluate_days
-    arena.kind.recorder(arena.sample, evaluate_days)  # refuses too many days now, not after the training
+    _, train_seed, evaluate_seed, snapshot_seed = seeds(plan.seed, 4)
+    train_days, evaluate_days = budget(plan, arena, learner)
+    checkpoints, timing, started = [], [], time.process_time()
 
-    started = time.process_time()
-    curve = arena.train(learner, train_days, train_seed, progress)
-    timing = pd.DataFrame({"day": [train_days], "cpu_seconds": [time.process_time() - started]})
+    def checkpoint(day: int) -> None:
+        nonlocal started
+        paused = time.process_time()
+        figures, _ = arena.evaluate(snapshot(learner, snapshot_seed), plan.checkpoint_days, evaluate_seed, quiet)
+        checkpoints.append({"day": day, **scalars(figures)})
+        timing.append({"day": day, "cpu_seconds": paused - started})
+        started += time.process_time() - paused
+
+    curve = arena.train(learner, train_days, train_seed, progress, plan.checkpoints, checkpoint)
+    timing.append({"day": train_days, "cpu_seconds": time.process_time() - started})
     learner.freeze()
     figures, tables = arena.evaluate(learner, evaluate_days, evaluate_seed, progress)
+    if plan.checkpoints:
+        tables["checkpoints"] = pd.DataFrame([*checkpoints, {"day": train_days, **scalars(figures)}])
     settings = {
         "scenario": arena.scenario.name,
-        **plan.model_dump(),
+        **plan.model_dump(exclude=set() if plan.checkpoints else {"checkpoints", "checkpoint_days"}),
         "train": train_days,
         "evaluate": evaluate_days,
         "options": arena.options.model_dump(),
     }
     summary = {**figures, "settings": settings, "versions": versions()}
-    return Result(summary, {**tables, "learning": curve, "timing": timing}, arena.scenario, learner)
+    return Result(summary, {**tables, "learning": curve, "timing": pd.DataFrame(timing)}, arena.scenario, learner)

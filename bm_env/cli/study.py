@@ -1,0 +1,37 @@
+"""`bm-env study`."""
+
+import sys
+from pathlib import Path
+
+from bm_env.cli.terminal import printable, progress_bars, say
+from bm_env.studies.sweep.conduct import conduct
+
+
+def study(
+    file: Path,
+    /,
+    *,
+    out: Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    tensorboard: bool = False,
+) -> int:
+    """Do the runs of a study file and write a report. The same command resumes, and keeps every finished run.
+
+    Args:
+        file: The study, in TOML.
+        out: The study's folder. By default, runs/ and the file's name.
+        workers: Local processes. By default one per core; 0 does the runs in this process.
+        scheduler: The address of a Dask scheduler, whose workers do the runs.
+        tensorboard: Also write learning curves to tensorboard/ in the study's folder.
+    """
+    out = out or Path("runs", file.stem)
+    with progress_bars() as progress:
+        done = conduct(file, out, workers, scheduler, tensorboard, progress)
+    for name, reason in done.failed.items():
+        print(printable(f"bm-env: failed: {name}: {reason}"), file=sys.stderr)
+    retry = f", {len(done.failed):,} failed; the same command tries those again" if done.failed else ""
+    say(f"Runs: {len(done.table):,} finished{retry}")
+    if len(done.table):
+        say(f"Report: {out / 'report.html'}")
+    return 1 if done.failed else 0

@@ -1,0 +1,1 @@
+"""Studies: many runs from one file, resumable, on one machine or a cluster."""
