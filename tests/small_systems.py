@@ -95,3 +95,24 @@ def tight():
     return two_zones().replace(
         {"schedule": {"line_margin": 0.05}}, lines=two_zones().lines.assign(rating_mw=[150, 70, 70])
     )
+
+
+@cache
+def restless(**plant_rules):
+    """`two_zones` over three days, with correlated errors, carry-over, frequent trips and a small battery."""
+    base = two_zones()
+    battery = plant(
+        "battery", "coast", 70, 30, ramp_mw=50, technology="battery", storage_mwh=20, charge_mw=20, round_trip=0.8
+    )
+    plants = pd.concat([base.plants.assign(trips_per_year=200), pd.DataFrame([battery])], ignore_index=True)
+    plants.loc[plants.technology == "gas", ["fuel", "efficiency"]] = "gas", 0.5
+    scales = {"mild": 0.8, "cold": 1.0, "test": 0.9}
+    profiles = pd.concat(base.profiles.assign(day=day, demand=base.profiles.demand * x) for day, x in scales.items())
+    errors = {"persistence": 0.8, "range_km": 200, "volatility": 0.3, "pv_distribution": "student"}
+    return base.replace(
+        {"errors": errors, "plants": {"carry_over": True, **plant_rules}, "fuel_eur_mwh": {"gas": 30}},
+        buses=base.buses.assign(lon=[8, 10, 15], lat=[46, 45, 41]),
+        plants=plants,
+        profiles=profiles,
+        days=pd.DataFrame({"day": list(scales), "use": ["train", "train", "evaluate"], "gas": [np.nan, 40, 25]}),
+    )

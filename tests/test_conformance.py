@@ -17,7 +17,7 @@ from gymnasium import spaces
 from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo import test as pettingzoo_test
 from pettingzoo.test.state_test import state_test
-from small_systems import negative_costs, tight, two_zones
+from small_systems import negative_costs, restless, tight, two_zones
 
 from bm_env import balancing_v0
 
@@ -33,6 +33,7 @@ CONFIGURATIONS = {
     "balancing-vcg": (balancing_v0, {"scenario": two_zones(), "pricing": "vcg"}),
     "balancing-coupled": (balancing_v0, {"scenario": two_zones(), "network": "coupled", "actions": "split"}),
     "balancing-nodal": (balancing_v0, {"scenario": tight(), "network": "nodal", "ac_check": 0.02}),
+    "balancing-restless": (balancing_v0, {"scenario": restless(), "gates": (0, 6, 12, 16, 22)}),
     "balancing-duopoly": (balancing_v0, {"scenario": "duopoly"}),
     "balancing-italy": (balancing_v0, {"scenario": "italy"}),
 }

@@ -37,7 +37,7 @@ class PpoParams(DeepParams):
 class DqnParams(DeepParams):
     learning_rate: float = Field(default=1e-3, gt=0)
     batch: int = Field(default=256, ge=1)
-    explore_days: float = Field(default=20.0, gt=0)  # while random play falls to 2%
+    explore_days: float = Field(default=5.0, gt=0)  # while exploration falls to 30%
 
 
 class Deep(Learner):
@@ -131,8 +131,8 @@ class Ppo(Deep):
     budget = 15_500
 
     def _settings(self, environments: int) -> dict[str, Any]:
-        steps = max(2, round(self.params.batch / environments))
-        batch = max(2, -(-steps * environments // self.params.minibatches))
+        each = max(2, round(self.params.batch / environments / self.params.minibatches))
+        steps, batch = each * self.params.minibatches, each * environments
         return {"n_steps": steps, "batch_size": batch, "n_epochs": self.params.epochs, "ent_coef": self.params.entropy}
 
     def _choose(self, scores: Array) -> Array:
@@ -159,10 +159,10 @@ class Dqn(Deep):
         explored = self.params.explore_days * INTERVALS * environments / self.copies
         return {
             "batch_size": self.params.batch,
-            "buffer_size": 200_000,
+            "buffer_size": 50_000,
             "learning_starts": INTERVALS * environments // self.copies,
             "train_freq": 1,
             "target_update_interval": 200 * environments,
             "exploration_fraction": explored / ENDLESS,
-            "exploration_final_eps": 0.02,
+            "exploration_final_eps": 0.3,
         }

@@ -32,8 +32,13 @@ class _Dqn(stable_baselines3.DQN):
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> Any:
         levels, _ = super().predict(observation, deterministic=True)
-        exploring = np.random.random(len(levels)) < self.exploration_rate
-        return np.where(exploring, np.random.randint(self.policy.q_net.action_space.n, size=len(levels)), levels), state
+        count, (chance, where) = self.policy.q_net.action_space.n, np.random.random((2, len(levels)))
+        # Once random play has faded, most trials are near the best level: that is where undercutting pays.
+        near = levels + np.rint(np.random.standard_normal(len(levels)) * (1 + levels / 2)).astype(np.int64)
+        tried = np.where(
+            where < self.exploration_rate, np.random.randint(count, size=len(levels)), near.clip(0, count - 1)
+        )
+        return np.where(chance < self.exploration_rate, tried, levels), state
 
 
 class _WithSituation(BaseFeaturesExtractor):

@@ -9,6 +9,7 @@ from bm_env.studies.result import as_json
 
 BENCHMARKS = {
     "vector": balancing.vector_step,
+    "dynamic": balancing.dynamic_step,
     "threads": balancing.two_threads,
     "dict": balancing.dict_step,
     "counterfactuals": balancing.counterfactuals,

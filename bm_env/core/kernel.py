@@ -24,9 +24,14 @@ def kernel(function: Function) -> Function:
     return _compile(function, {})
 
 
+def inner(function: Function) -> Function:
+    """A kernel that only kernels may call. Reading Python's arguments is much of a kernel's compile time."""
+    return _compile(function, {"no_cpython_wrapper": True})
+
+
 def inlined(function: Function) -> Function:
-    """A kernel for inner loops, which is copied into its callers. Each copy costs compile time."""
-    return _compile(function, {"forceinline": True})
+    """An inner kernel for hot loops, which is copied into its callers. Each copy costs compile time."""
+    return _compile(function, {"forceinline": True, "no_cpython_wrapper": True})
 
 
 def reduction(function: Function) -> Function:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bm_env.core.kernel import kernel
+from bm_env.core.kernel import inner, kernel
 from bm_env.core.units import Array
+from bm_env.grid.correlation import Correlation, correlation, independent_parts, scale_of, shaped
 from bm_env.grid.streams import Stream, normal, uniform
 from bm_env.scenario.arrays import membership, zone_index
 from bm_env.scenario.model import Scenario, rules_of
@@ -24,6 +25,7 @@ class Errors(NamedTuple):
     zone_start: Array  # [zone + 1]
     law: Array  # [error, SIGMA … WEIBULL]
     forecast_mw: Array  # [day, interval, error]
+    correlation: Correlation
 
 
 def error_model(scenario: Scenario, forecast_mw: Array, weibull: bool) -> Errors:
@@ -37,14 +39,20 @@ def error_model(scenario: Scenario, forecast_mw: Array, weibull: bool) -> Errors
     site = np.flatnonzero((sigma > 0) | (sites.bias_mw != 0))
     site = site[np.argsort(zone[site], kind="stable")]
     zone_start = np.searchsorted(zone[site], np.arange(len(scenario.zones) + 1))
-    return Errors(site, zone_start, law[site], np.ascontiguousarray(forecast_mw[..., site]))
+    places = sites[["lon", "lat"]].fillna(scenario.buses.set_index("bus").loc[sites.bus].set_index(sites.index))
+    correlated = correlation(places.assign(kind=sites.kind).iloc[site], rules, is_weibull.to_numpy()[site])
+    return Errors(site, zone_start, law[site], np.ascontiguousarray(forecast_mw[..., site]), correlated)
 
 
 def need_sigma_mw(errors: Errors) -> Array:
     """[day, interval, zone]: the standard deviation of need, before truncation."""
     zones = len(errors.zone_start) - 1
     zone = np.repeat(np.arange(zones), np.diff(errors.zone_start))
-    return np.asarray(np.sqrt((errors.forecast_mw * errors.law[:, SIGMA]) ** 2 @ membership(zone, zones)))
+    in_zone, sigma_mw = membership(zone, zones), errors.forecast_mw * errors.law[:, SIGMA]
+    if not errors.correlation.active:
+        return np.asarray(np.sqrt(sigma_mw**2 @ in_zone))
+    parts = (independent_parts(errors.correlation, day.T[:, :, None] * in_zone[:, None]) for day in sigma_mw)
+    return np.array([np.sqrt((day**2).sum(0)) for day in parts])
 
 
 @kernel
@@ -66,5 +74,22 @@ def draw_errors(errors: Errors, day: int, interval: int, stream: Stream, site_mw
                     deviation, stream = normal(stream)
                     actual = forecast + forecast * law[site, SIGMA] * deviation
             site_mw[site] = part = law[site, SIGN] * (actual - forecast + law[site, BIAS])
+            need += part
+        need_mw[zone] = need
+
+
+@inner
+def correlated_errors(
+    errors: Errors, day: int, interval: int, hidden: Array, unrest: Array, site_mw: Array, need_mw: Array
+) -> None:
+    """Like `draw_errors`, from the hidden values [error] and each zone's unrest. Limits cap, and do not truncate."""
+    law, forecasts = errors.law, errors.forecast_mw[day, interval]
+    for zone in range(len(need_mw)):
+        need, scale = 0.0, scale_of(errors.correlation, unrest[zone])
+        for site in range(np.uint64(errors.zone_start[zone]), np.uint64(errors.zone_start[zone + 1])):
+            forecast = max(forecasts[site], 0.0)
+            miss = forecast * law[site, SIGMA] * scale * shaped(errors.correlation, site, hidden[site])
+            miss = min(max(miss, -forecast), max(law[site, CEILING] - forecast, 0.0))
+            site_mw[site] = part = law[site, SIGN] * (miss + law[site, BIAS])
             need += part
         need_mw[zone] = need

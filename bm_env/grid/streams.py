@@ -51,6 +51,12 @@ def open_stream(key: np.uint64, env: int, step: int) -> Stream:
 
 
 @inlined
+def branch(stream: Stream, purpose: int) -> Stream:
+    """Another stream, so that draws for one purpose do not shift those for the rest."""
+    return _mix(stream - np.uint64(purpose))
+
+
+@inlined
 def uniform(stream: Stream) -> tuple[float, Stream]:
     """In (0, 1]."""
     stream += _STRIDE

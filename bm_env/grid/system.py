@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bm_env.core.cache import cached_arrays
+from bm_env.core.errors import InputError
 from bm_env.core.units import Array
 from bm_env.grid.forecast_errors import Errors, error_model, need_sigma_mw
 from bm_env.grid.network import Network
 from bm_env.grid.schedule import Schedule, make_schedule
-from bm_env.scenario.arrays import forecast_mw
-from bm_env.scenario.model import Scenario, digest
+from bm_env.scenario.arrays import forecast_mw, plant_costs
+from bm_env.scenario.model import Scenario, rules_of
 
 _SCHEDULER = ("grid/schedule.py", "grid/opf.py", "grid/network.py", "core/lp.py", "scenario/arrays.py")
 
@@ -26,12 +27,33 @@ class System(NamedTuple):
 
 
 def prepare(scenario: Scenario, weibull: bool) -> System:
-    """Schedule the scenario, or read the schedule that this code once made for an equal one."""
     network = Network(scenario)
     sigma_mw = need_sigma_mw(error_model(scenario, forecast_mw(scenario), weibull))
-    key = hashlib.sha256(digest(scenario).encode() + sigma_mw.round(6).tobytes() + _scheduler_source()).hexdigest()
-    schedule = Schedule(*cached_arrays(key, lambda: make_schedule(scenario, network, sigma_mw)))
+    schedule = _schedule(scenario, network, sigma_mw)
     return System(scenario, network, schedule, error_model(scenario, schedule.site_mw, weibull))
+
+
+def _schedule(scenario: Scenario, network: Network, sigma_mw: Array) -> Schedule:
+    """Storage is scheduled to stand by. The rest is solved, or read if this code once solved its equal."""
+    plants, rules = scenario.plants, rules_of(scenario)
+    stores = (plants.storage_mwh > 0).to_numpy()
+    if stores.all():
+        raise InputError(f"scenario {scenario.name!r} has only storage, and needs a plant that can be scheduled")
+    firm = scenario.replace(plants=plants[~stores]) if stores.any() else scenario
+    tables = (
+        firm.buses,
+        firm.lines,
+        firm.transfers,
+        firm.plants.drop(columns="trips_per_year"),
+        firm.sites,
+        firm.profiles,
+    )
+    key = hashlib.sha256(_scheduler_source() + sigma_mw.round(6).tobytes() + plant_costs(firm).tobytes())
+    key.update(repr((rules.schedule, rules.market.price_cap_eur_mwh, [table.to_csv() for table in tables])).encode())
+    solved = Schedule(*cached_arrays(key.hexdigest(), lambda: make_schedule(firm, network, sigma_mw)))
+    on, output_mw = np.ones((*solved.on.shape[:2], len(plants)), bool), np.zeros((*solved.on.shape[:2], len(plants)))
+    on[..., ~stores], output_mw[..., ~stores] = solved.on, solved.output_mw
+    return solved._replace(on=on, output_mw=output_mw)
 
 
 @cache
@@ -42,7 +64,10 @@ def _scheduler_source() -> bytes:
 def offer_mw(system: System) -> Array:
     """[day, interval, side, plant]: how far each plant can move from its schedule in one interval."""
     plants, schedule = system.scenario.plants, system.schedule
-    room = plants.max_mw.to_numpy() - schedule.output_mw, schedule.output_mw - plants.min_mw.to_numpy()
+    room = (
+        plants.max_mw.to_numpy() - schedule.output_mw,
+        schedule.output_mw - (plants.min_mw - plants.charge_mw).to_numpy(),
+    )
     available = schedule.on | plants.fast_start.to_numpy()
     mw = np.minimum(np.stack(room, axis=2), plants.ramp_mw.to_numpy()) * available[:, :, None]
     return np.where(mw > 1e-6, mw, 0.0)  # less is the solver's rounding

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bm_env.core.kernel import copy_into, kernel
+from bm_env.core.kernel import copy_into, inner, kernel
 from bm_env.core.units import DOWN, INTERVAL_H, UP, Array
 from bm_env.markets.book import (
     Book,
@@ -36,7 +36,7 @@ class Offers(NamedTuple):
     export_mw: Array  # [side, set of an area's zones]: what the set may send out (up) or take in (down)
 
 
-@kernel
+@inner
 def _open_book(design: Design, offers: Offers, book: Book, first: int, side: int) -> tuple[int, int]:
     """Write up one side of the area that starts at zone `first`. Returns its offers and steps, or −1 if closed."""
     stop, sign = first + book.room.shape[1], 1.0 - 2 * side

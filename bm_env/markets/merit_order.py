@@ -9,7 +9,7 @@ from bm_env.core.units import DOWN, UP, Array
 RESIDUE_MW = 1e-9
 
 
-@inlined
+@kernel
 def offer_price(cost: float, markup: float, floor: float, cap: float) -> float:
     """Cost times markup; for a negative cost, the same distance away from it."""
     return min(max(cost + abs(cost) * (markup - 1.0), floor), cap)

@@ -4,7 +4,7 @@ Amounts are in keys (see `book`) times MW, for a plant that offers `mw` at step 
 whose rooms are filled.
 """
 
-from bm_env.core.kernel import inlined, kernel
+from bm_env.core.kernel import inlined, inner
 from bm_env.core.units import INTERVAL_H, Array
 from bm_env.markets.book import Book, share_of_step
 from bm_env.markets.merit_order import RESIDUE_MW, offer_price
@@ -19,7 +19,7 @@ def _left_by_others(book: Book, step: int, zone: int, own: int, mw: float) -> fl
     return float(book.room[step, zone] + mw * (own < step))
 
 
-@kernel
+@inner
 def _last_key_of_others(book: Book, steps: int, zone: int, own: int, mw: float) -> float:
     """The key of the last offer that is still needed beside all of the plant's."""
     key, before = -1e300, book.room[0, zone]
@@ -33,7 +33,7 @@ def _last_key_of_others(book: Book, steps: int, zone: int, own: int, mw: float) 
     return key
 
 
-@kernel
+@inner
 def _displaced(book: Book, steps: int, zone: int, own: int, mw: float, accepted_mw: float) -> float:
     """What the offers that would replace the accepted power ask; unserved need asks the price limit."""
     amount, before = 0.0, min(book.room[0, zone], accepted_mw)
@@ -46,7 +46,7 @@ def _displaced(book: Book, steps: int, zone: int, own: int, mw: float, accepted_
     return amount
 
 
-@kernel
+@inner
 def payment(book: Book, steps: int, zone: int, own: int, mw: float, key: float, accepted_mw: float, rule: int) -> float:
     if rule == UNIFORM:
         return accepted_mw * max(key, _last_key_of_others(book, steps, zone, own, mw))

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bm_env.core import limits
-from bm_env.core.errors import InputError
+from bm_env.core.errors import InputError, unknown
 from bm_env.core.units import INTERVALS, Array
-from bm_env.scenario.model import Scenario
+from bm_env.scenario.model import Scenario, rules_of
 from bm_env.scenario.tables import RENEWABLE
 
 
@@ -68,5 +68,21 @@ def ac_islands(scenario: Scenario) -> Array:
 
 
 def plant_costs(scenario: Scenario) -> Array:
-    """[day, plant], in €/MWh."""
-    return np.tile(scenario.plants.cost_eur_mwh.to_numpy(), (len(day_names(scenario)), 1))
+    """[day, plant], in €/MWh. A cost holds at the settings' fuel price, and moves with the day's."""
+    plants, rules = scenario.plants, rules_of(scenario)
+    dearer = scenario.days.set_index("day").iloc[:, 1:].astype(float) - pd.Series(rules.fuel_eur_mwh, dtype=float)
+    change = dearer.reindex(index=day_names(scenario), columns=plants.fuel).to_numpy() / plants.efficiency.to_numpy()
+    cost = plants.cost_eur_mwh.to_numpy() + np.nan_to_num(change)
+    return np.ascontiguousarray(cost.clip(rules.market.price_floor_eur_mwh, rules.market.price_cap_eur_mwh))
+
+
+def day_indices(scenario: Scenario, wanted: str) -> Array:
+    """The days that `wanted` stands for: "train", "evaluate", "all", or one day's name."""
+    names, groups = pd.Index(day_names(scenario)), ("train", "evaluate", "all")
+    if wanted not in (*groups, *names):
+        raise InputError(unknown("value of days", wanted, [*groups, *names]))
+    use = scenario.days.set_index("day").use.reindex(names).fillna("both")
+    chosen = np.flatnonzero(use.isin([wanted, "both"]) | (wanted == "all") if wanted in groups else names == wanted)
+    if not len(chosen):
+        raise InputError(f"scenario {scenario.name!r} has no day whose use is {wanted!r} or 'both'")
+    return chosen

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bm_env.core import limits
-from bm_env.core.errors import InputError
+from bm_env.core.errors import InputError, unknown
 from bm_env.core.units import INTERVALS
 from bm_env.scenario.columns import refuse_first, refuse_unknown
 from bm_env.scenario.rules import Rules
@@ -33,6 +33,11 @@ def check(tables: Tables, rules: Rules, files: Mapping[str, object]) -> None:
     _check_transfers(tables["transfers"], zones, files["transfers"])
     _check_plants(tables["plants"], rules, files["plants"])
     _check_profiles(tables["profiles"], tables["sites"], files)
+    _check_days(tables["days"], tables["profiles"], rules, files["days"])
+    if rules.errors.range_km:
+        sites, placed = tables["sites"], tables["buses"].set_index("bus")[["lon", "lat"]].notna().all(axis=1)
+        lost = sites[["lon", "lat"]].isna().any(axis=1) & ~sites.bus.map(placed) & sites.kind.isin(("load", *RENEWABLE))
+        refuse_first(files["sites"], lost, sites.site, "needs lon and lat, here or at its bus, since range_km is set")
 
 
 def _check_lines(lines: pd.DataFrame, where: object) -> None:
@@ -61,6 +66,19 @@ def _check_plants(plants: pd.DataFrame, rules: Rules, where: object) -> None:
     fired = plants.fuel != ""
     refuse_unknown(where, plants.fuel[fired], "fuel", list(rules.fuel_eur_mwh))
     refuse_first(where, fired & plants.efficiency.isna(), plants.fuel, "needs an efficiency beside it")
+    stores = plants.storage_mwh > 0
+    refuse_first(where, stores & (plants.min_mw > 0), plants.min_mw, "must be 0 for storage")
+    slow = stores & (plants.ramp_mw < plants.max_mw + plants.charge_mw - 1e-6)
+    refuse_first(where, slow, plants.ramp_mw, "is below max_mw + charge_mw, and storage must cross its range at once")
+    refuse_first(where, ~stores & (plants.charge_mw > 0), plants.charge_mw, "needs storage_mwh beside it")
+    refuse_first(where, ~stores & (plants.round_trip < 1), plants.round_trip, "needs storage_mwh beside it")
+
+
+def _check_days(days: pd.DataFrame, profiles: pd.DataFrame, rules: Rules, where: object) -> None:
+    refuse_unknown(where, days.day, "day", list(profiles.day.unique()) or ["day"])
+    for fuel in days.columns[2:]:
+        if fuel not in rules.fuel_eur_mwh:
+            raise InputError(f"{where}: a column names an {unknown('fuel', fuel, rules.fuel_eur_mwh)}")
 
 
 def _check_profiles(profiles: pd.DataFrame, sites: pd.DataFrame, files: Mapping[str, object]) -> None:

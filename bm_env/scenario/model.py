@@ -16,7 +16,7 @@ from bm_env.scenario.checks import check
 from bm_env.scenario.columns import typed
 from bm_env.scenario.reader import read_table, write_table
 from bm_env.scenario.rules import Rules
-from bm_env.scenario.tables import COLUMNS, PROFILE, REQUIRED_TABLES
+from bm_env.scenario.tables import COLUMNS, FURTHER, REQUIRED_TABLES
 
 FORMAT_VERSION = 1
 SETTINGS_FILE = "scenario.toml"
@@ -128,7 +128,7 @@ def read_folder(folder: Path) -> Scenario:
     rules = Rules.parse({"name": folder.resolve().name, **document}, path)
     files = {name: _table_file(folder, name) for name in COLUMNS}
     tables = {
-        name: read_table(file, COLUMNS[name], PROFILE if name == "profiles" else None)
+        name: read_table(file, COLUMNS[name], FURTHER.get(name))
         if file.exists() or name in REQUIRED_TABLES
         else _typed_table(name, None, file)
         for name, file in files.items()
@@ -150,7 +150,7 @@ def _typed_table(name: str, table: pd.DataFrame | None, where: object) -> pd.Dat
     names = [column.name for column in columns]
     cells = pd.DataFrame(columns=names) if table is None else pd.DataFrame(table).reset_index(drop=True)
     for extra in cells.columns.difference(names, sort=False):
-        if name != "profiles":
+        if name not in FURTHER:
             raise InputError(f"{where}: {unknown('column', extra, names)}")
-        columns.append(replace(PROFILE, name=extra))
+        columns.append(replace(FURTHER[name], name=extra))
     return typed(cells, columns, where)

@@ -1,9 +1,13 @@
 """The settings of `scenario.toml`. `docs/scenarios.md` gives their meaning."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from bm_env.core import limits
 from bm_env.core.settings import Settings
+
+Distribution = Literal["gaussian", "laplace", "student"]
 
 
 class MarketRules(Settings):
@@ -18,6 +22,20 @@ class ErrorRules(Settings):
     load_sigma: float = Field(default=0.10, ge=0, le=1)
     wind_sigma: float = Field(default=0.10, ge=0, le=1)
     pv_sigma: float = Field(default=0.08, ge=0, le=1)
+    load_distribution: Distribution = "gaussian"
+    wind_distribution: Distribution = "gaussian"
+    pv_distribution: Distribution = "gaussian"
+    student_degrees: float = Field(default=5.0, ge=3, le=1000)
+    persistence: float = Field(default=0.0, ge=0, lt=1)
+    range_km: float = Field(default=0.0, ge=0, le=1e5)
+    volatility: float = Field(default=0.0, ge=0, le=1.5)
+    volatility_persistence: float = Field(default=0.98, ge=0, lt=1)
+
+
+class PlantRules(Settings):
+    carry_over: bool = False
+    outage_h: float = Field(default=2.0, ge=0.25, le=24)
+    initial_charge: float = Field(default=0.5, ge=0, le=1)
 
 
 class ScheduleRules(Settings):
@@ -30,5 +48,6 @@ class Rules(Settings):
     description: str = ""
     market: MarketRules = MarketRules()
     errors: ErrorRules = ErrorRules()
+    plants: PlantRules = PlantRules()
     schedule: ScheduleRules = ScheduleRules()
     fuel_eur_mwh: dict[str, float] = Field(default_factory=dict)

@@ -48,6 +48,10 @@ COLUMNS = {
         Column("min_run_h", default=0.0, low=0),
         Column("fuel", "text", ""),
         Column("efficiency", default=nan, low=0.01, high=1),
+        Column("trips_per_year", default=0.0, low=0, high=10_000),
+        Column("storage_mwh", default=0.0, low=0),
+        Column("charge_mw", default=0.0, low=0),
+        Column("round_trip", default=1.0, low=0.01, high=1),
     ),
     "sites": (
         Column("site", "text", unique=True),
@@ -60,9 +64,10 @@ COLUMNS = {
         *_PLACE,
     ),
     "profiles": (Column("day", "text", "day"), Column("interval", "whole", low=0, high=INTERVALS - 1)),
+    "days": (Column("day", "text", unique=True), Column("use", "text", "both", choices=("train", "evaluate", "both"))),
     "outline": (Column("ring", "whole"), Column("zone", "text"), Column("lon"), Column("lat")),
 }
-PROFILE = Column("profile")  # how each further column of `profiles` is read
+FURTHER = {"profiles": Column("profile"), "days": Column("fuel", default=nan)}  # how their other columns are read
 
 REQUIRED_TABLES = ("buses", "plants", "sites")
 MOST_ROWS = {"buses": limits.BUSES, "plants": limits.PLANTS, "sites": limits.SITES, "lines": 4 * limits.BUSES}

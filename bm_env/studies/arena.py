@@ -48,10 +48,12 @@ class Arena:
     def __init__(self, market: str, scenario: Scenario, options: Mapping[str, Any]) -> None:
         self.kind, self.scenario = market_kind(market), scenario
         self.options = self.kind.options.parse(options, what="option")
-        self.sample = self.engine(1)
+        self.sample = self.engine(1, "evaluate")
 
-    def engine(self, copies: int) -> Engine:
-        return self.kind.engine(self.scenario, self.options, copies)
+    def engine(self, copies: int, days: str = "train") -> Engine:
+        """On the scenario's days for that use, unless the options name others."""
+        options = self.options.model_copy(update={"days": getattr(self.options, "days", None) or days})
+        return self.kind.engine(self.scenario, options, copies)
 
     def train(
         self,
@@ -92,7 +94,7 @@ class Arena:
     def evaluate(self, policy: Learner, days: int, seed: int, progress: Progress) -> tuple[dict[str, Any], Tables]:
         """The figures and tables of `days` days of a frozen policy."""
         rounds = -(-days * self.sample.num_agents // _BATCH_AGENTS)
-        engine = self.engine(-(-days // rounds))
+        engine = self.engine(-(-days // rounds), "evaluate")
         recorder, steps, totals = self.kind.recorder(engine, days), play(engine, policy, seed), []
         for first in range(0, days, engine.num_envs):
             live = min(engine.num_envs, days - first)

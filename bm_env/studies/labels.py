@@ -54,4 +54,9 @@ def number(value: Any) -> str:
 
 def headline(summary: dict[str, Any]) -> dict[str, str]:
     """A summary's plain figures, by label."""
-    return {label(name): number(value) for name, value in summary.items() if value is None or isinstance(value, Real)}
+    bound = ", a lower bound" if summary.get("nash_gap_is_lower_bound") else ""
+    return {
+        label(name) + bound * name.startswith("nash_gap"): number(value)
+        for name, value in summary.items()
+        if value is None or (isinstance(value, Real) and not isinstance(value, bool))
+    }

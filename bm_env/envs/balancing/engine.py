@@ -13,6 +13,7 @@ from bm_env.core.threads import in_threads, thread_count
 from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
 from bm_env.envs.balancing import picture
 from bm_env.envs.balancing.cleared import ClearedMarket
+from bm_env.envs.balancing.gates import Gates
 from bm_env.envs.balancing.grid_costs import GridCosts
 from bm_env.envs.balancing.layout import NEED, UNSERVED, make_market, make_state
 from bm_env.envs.balancing.nodal import Nodal
@@ -30,6 +31,7 @@ from bm_env.envs.balancing.step import (
     play_interval,
 )
 from bm_env.envs.engine import Engine, Seats, whole_number
+from bm_env.grid.fleet import CHARGE_MWH
 from bm_env.grid.system import prepare
 from bm_env.markets.book import new_books
 from bm_env.scenario.arrays import with_res_share
@@ -53,7 +55,7 @@ class BalancingEngine(Engine):
             self.scenario = with_res_share(self.scenario, options.res_share)
         self.system = prepare(self.scenario, options.wind == "weibull")
         market = make_market(self.system, options)
-        lens, features = make_lens(self.system, market, options.reveal)
+        lens, features = make_lens(self.system, market, options)
         plants, agents, zones = self.scenario.plants, len(market.design.zone), self.system.network.zones
         per_env = sum(array.nbytes for array in make_state(market, 1)) + 2 * lens.template.nbytes
         limits.check_memory(f"num_envs={num_envs}", self.num_envs * per_env, "use fewer")
@@ -77,6 +79,7 @@ class BalancingEngine(Engine):
         self._find_counterfactuals = Direct(find_counterfactuals)
         self._profits = Recycler((self.num_envs, agents, market.design.markup.shape[1]), np.float64)
         split = options.actions == "split"
+        self._charge_mwh = np.broadcast_to(0.0, (self.num_envs, agents))
         self._always = np.ones((self.num_envs, agents, 1), bool)
         self.seats = Seats(
             agents=tuple(f"plant_{index}" for index in range(agents)),
@@ -85,11 +88,14 @@ class BalancingEngine(Engine):
             num_levels=market.design.markup.shape[1],
             action_shape=(2,) if split else (),
             action_mask=np.ones((agents, 1 + split), bool),
-            num_situations=INTERVALS * (1 + lens.shows_direction),
+            num_situations=int(lens.window[-1] + 1) * (1 + lens.by_direction),
             markups=market.design.markup,
-            reward_scale_eur=np.maximum(np.abs(market.cost).max(0) * market.offer_mw.max((0, 1, 2)) * INTERVAL_H, 1.0),
-            sequential=False,
+            reward_scale_eur=np.maximum(
+                np.abs(market.cost).max((0, 1)) * market.offer_mw.max((0, 1, 2)) * INTERVAL_H, 1.0
+            ),
+            sequential=bool(market.fleet.carry_over or len(market.fleet.stores) or options.gates),
         )
+        self._gates = Gates(options.gates, self.seats, self.num_envs) if options.gates else None
         self.leading_agent = self.seats.agents[market.offer_mw.min(2).sum((0, 1)).argmax()]
         self.roster = pd.DataFrame(
             {
@@ -103,6 +109,8 @@ class BalancingEngine(Engine):
     def _begin_day(self) -> Array:
         observations = self._observations.take()
         in_threads(begin_days, self.num_envs, self._threads, self.batch, self._key, self._steps, observations)
+        if self._gates:
+            self._gates.show(0, observations)
         return observations
 
     def _play(self, levels: Array) -> tuple[Array, Array, Array]:
@@ -112,10 +120,16 @@ class BalancingEngine(Engine):
             np.zeros((len(self.cost_names), self.num_envs)),
         )
         when = self.batch, self._key, self._steps
+        if self._gates:
+            self._gates.hold(self.step_of_day, levels)
         for stages in self._stages():
             in_threads(self._play_interval, self.num_envs, self._threads, *when, stages, levels, *out)
+        if self._gates:
+            self._gates.show(self.step_of_day + 1, out[0])
         if self.grid_costs.names and self.monitored:
             self.grid_costs.fill(self._steps, out[2][1:])
+        if self.batch.market.fleet.stores.size:  # the next day's start will refill them
+            self._charge_mwh = self.batch.state.position[:, CHARGE_MWH].copy()
         self.last_costs = out[2]
         return out
 
@@ -130,7 +144,9 @@ class BalancingEngine(Engine):
     def whole_days(self) -> Engine | None:
         from bm_env.envs.balancing.whole_day import WholeDay
 
-        return None if self.seats.sequential else WholeDay(self.system.scenario, self.options)
+        market = self.batch.market
+        remembers = self.seats.sequential or market.fleet.active or market.errors.correlation.active
+        return None if remembers else WholeDay(self.system.scenario, self.options)
 
     @property
     def last_interval(self) -> int:
@@ -185,6 +201,8 @@ class BalancingEngine(Engine):
         interval = self.step_of_day if self._in_day else INTERVALS
         for env in range(self.num_envs):
             observe(market, whole, state, env, interval, scratch.zone_rows[0], out[env])
+        if self._gates:
+            self._gates.show(interval, out)
         return out.reshape(self.num_envs, -1)
 
     def market(self, env: int | slice) -> ClearedMarket:
@@ -194,6 +212,10 @@ class BalancingEngine(Engine):
         arrays = {
             "zone": np.broadcast_to(self.batch.market.design.zone.astype(np.int64), state.accepted_mw.shape)[env],
             "cost": state.cost[env, UP],
+            "down_cost": state.cost[env, DOWN],
+            "output_mw": self.physics.output_mw(envs)[own],
+            "charge_mwh": self._charge_mwh[env],
+            "day": state.last_day[env],
             "up_price": state.price[env, UP],
             "up_mw": state.mw[env, UP],
             "down_price": state.price[env, DOWN],

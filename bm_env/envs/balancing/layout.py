@@ -9,13 +9,14 @@ from bm_env.core.errors import InputError
 from bm_env.core.kernel import inlined
 from bm_env.core.units import INTERVALS, Array
 from bm_env.envs.balancing.options import BalancingOptions
+from bm_env.grid.fleet import POSITION_ROWS, Fleet, make_fleet
 from bm_env.grid.forecast_errors import Errors
 from bm_env.grid.system import System, offer_mw
 from bm_env.markets.balancing import Design
 from bm_env.markets.book import export_limits
 from bm_env.markets.merit_order import group_by_zone
 from bm_env.markets.pricing import PRICING
-from bm_env.scenario.arrays import plant_costs, zone_index
+from bm_env.scenario.arrays import day_indices, plant_costs, zone_index
 from bm_env.scenario.model import rules_of
 
 # Rows of `State.zone_log`. Money is what the operator pays upward, and is paid back downward.
@@ -28,10 +29,12 @@ class Market(NamedTuple):
     """What never changes."""
 
     design: Design
-    cost: Array  # [day, agent]
+    cost: Array  # [day, side, agent]
     offer_mw: Array  # [day, interval, side, agent]
     export_mw: Array  # [day, interval, side, set of an area's zones]
     errors: Errors
+    fleet: Fleet
+    days: Array  # those that are played
 
 
 class State(NamedTuple):
@@ -42,6 +45,9 @@ class State(NamedTuple):
     need_mw: Array  # [zone]
     site_mw: Array  # [2, error]: even intervals, then odd, so that the last one stays readable
     situation: Array  # [agent]
+    hidden: Array  # [2, error], and
+    unrest: Array  # [zone]: see `correlation`
+    position: Array  # [row, agent]: see `fleet`
     # The last interval
     last_day: Array
     last_interval: Array
@@ -71,7 +77,10 @@ def make_market(system: System, options: BalancingOptions) -> Market:
     )
     mw = offer_mw(system)
     export_mw = _export_mw(system) if options.network == "coupled" else np.zeros((*mw.shape[:3], 2))
-    return Market(design, plant_costs(scenario), mw, export_mw, system.errors)
+    cost = plant_costs(scenario)
+    cost = np.stack([cost, cost * scenario.plants.round_trip.to_numpy()], axis=1)  # only a part of a charge is kept
+    days = day_indices(scenario, options.days or "train")
+    return Market(design, cost, mw, export_mw, system.errors, make_fleet(system), days)
 
 
 def _export_mw(system: System) -> Array:
@@ -90,6 +99,9 @@ def make_state(market: Market, envs: int, intervals: int = INTERVALS) -> State:
         need_mw=np.zeros((envs, zones)),
         site_mw=np.zeros((envs, 2, len(market.errors.site))),
         situation=np.zeros((envs, agents), np.uint32),
+        hidden=np.zeros((envs, 2, len(market.errors.site) * market.errors.correlation.active)),
+        unrest=np.zeros((envs, zones)),
+        position=np.zeros((envs, POSITION_ROWS, agents * market.fleet.active)),
         last_day=np.zeros(envs, np.int64),
         last_interval=np.zeros(envs, np.int64),
         direction=np.zeros((envs, zones)),

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bm_env.core.kernel import copy_into, inlined, kernel
+from bm_env.core.kernel import copy_into, inlined, inner, kernel
 from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
 from bm_env.envs.balancing.layout import DOWN_EUR, DOWN_MW, NEED, UP_EUR, UP_MW, Market, State
+from bm_env.envs.balancing.options import BalancingOptions, gate_intervals
+from bm_env.grid.fleet import CHARGE_MWH, STORAGE_MWH
 from bm_env.grid.forecast_errors import BIAS, need_sigma_mw
 from bm_env.grid.system import System
 from bm_env.scenario.arrays import membership, zone_index
@@ -24,6 +26,7 @@ _KNOWN_AHEAD = (
 )
 _OF_ZONE = (*_KNOWN_AHEAD, "direction", "need", "zone_last_need", "zone_last_price")
 _OF_PLANT = ("cost", "up_mw", "down_mw", "last_accepted_mw", "last_profit")
+GATE_FEATURES = ("gate_open", "standing_up_level", "standing_down_level")
 _AHEAD, ZONE_FEATURES = len(_KNOWN_AHEAD), len(_OF_ZONE)
 
 
@@ -38,20 +41,25 @@ class Lens(NamedTuple):
     per_price: float
     shows_direction: bool
     shows_volume: bool
+    window: Array  # [interval + 1]: the span over which one bid stands
+    by_direction: bool  # whether situations tell the directions apart
 
 
-def make_lens(system: System, market: Market, reveal: str) -> tuple[Lens, tuple[str, ...]]:
+def make_lens(system: System, market: Market, options: BalancingOptions) -> tuple[Lens, tuple[str, ...]]:
     """The lens, and the names of the features."""
     scenario, zones = system.scenario, len(system.scenario.zones)
     technology, technologies = pd.factorize(scenario.plants.technology, sort=True)
     names = (
         *_OF_ZONE,
         *_OF_PLANT,
+        *(("charge",) if len(market.fleet.stores) else ()),
         *(f"technology_{t}" for t in technologies),
         *(f"zone_is_{z}" for z in scenario.zones),
+        *(GATE_FEATURES if options.gates else ()),
     )
-    blank = np.zeros((len(technology), len(_OF_ZONE + _OF_PLANT)))
+    blank = np.zeros((len(technology), len(_OF_ZONE + _OF_PLANT) + bool(len(market.fleet.stores))))
     template = np.hstack([blank, membership(technology, len(technologies)), membership(market.design.zone, zones)])
+    template = np.pad(template, [(0, 0), (0, len(names) - template.shape[1])])
 
     sites = scenario.sites
     site_zone = membership(zone_index(scenario, sites.bus), zones)
@@ -75,8 +83,10 @@ def make_lens(system: System, market: Market, reveal: str) -> tuple[Lens, tuple[
         per_offer_mw=float(_per(scenario.plants[["ramp_mw", "max_mw"]].min(axis=1).max())),
         per_cost=float(_per(dearest)),
         per_price=float(_per(dearest * np.abs(market.design.markup).max())),
-        shows_direction=reveal != "none",
-        shows_volume=reveal == "volume",
+        shows_direction=options.reveal != "none",
+        shows_volume=options.reveal == "volume",
+        window=np.searchsorted(gate_intervals(options.gates), np.arange(INTERVALS + 1), "right") - 1,
+        by_direction=options.reveal != "none" and not options.gates,
     )
     return lens, names
 
@@ -114,7 +124,8 @@ def observe(market: Market, lens: Lens, state: State, env: int, interval: int, r
     for zone in range(len(rows)):
         _zone_features(lens, state, env, interval, zone, rows[zone])
     day = state.day[env]
-    cost, mw = market.cost[day], market.offer_mw[day, min(interval, INTERVALS - 1)]
+    cost, position = market.cost[day, UP], state.position[env]
+    mw = position[:2] if market.fleet.active else market.offer_mw[day, min(interval, INTERVALS - 1)]
     accepted, profit = state.accepted_mw[env], state.profit_eur[env]
     per_last_mw = lens.per_offer_mw * (interval > 0)
     per_last_eur = per_last_mw * lens.per_price / INTERVAL_H
@@ -127,11 +138,13 @@ def observe(market: Market, lens: Lens, state: State, env: int, interval: int, r
         own[ZONE_FEATURES + 2] = min(mw[DOWN, agent] * lens.per_offer_mw, 1.0)
         own[ZONE_FEATURES + 3] = _bounded(accepted[agent] * per_last_mw)
         own[ZONE_FEATURES + 4] = _bounded(profit[agent] * per_last_eur)
+    for agent in market.fleet.stores:
+        out[agent, ZONE_FEATURES + 5] = _bounded(position[CHARGE_MWH, agent] / market.fleet.traits[STORAGE_MWH, agent])
 
 
-@kernel
+@inner
 def situate(market: Market, lens: Lens, state: State, env: int, interval: int) -> None:
     """Each agent's row in a table-based policy: the interval and, if it is revealed, the direction."""
-    need, situation = state.need_mw[env], state.situation[env]
+    need, situation, window = state.need_mw[env], state.situation[env], lens.window[interval]
     for agent in range(len(situation)):
-        situation[agent] = (2 * interval + (need[market.design.zone[agent]] < 0)) if lens.shows_direction else interval
+        situation[agent] = (2 * window + (need[market.design.zone[agent]] < 0)) if lens.by_direction else window

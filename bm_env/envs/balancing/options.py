@@ -1,10 +1,12 @@
 """The balancing market's options, as keywords and as flags."""
 
+from collections.abc import Sequence
 from typing import Literal, TypedDict
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from bm_env.core.settings import Settings
+from bm_env.core.units import INTERVAL_H, INTERVALS
 
 Network = Literal["zonal", "coupled", "nodal"]
 Pricing = Literal["pay-as-bid", "uniform", "vcg"]
@@ -28,11 +30,29 @@ class BalancingOptions(Settings):
     """Scale wind and PV so that their daily peak is this share of load, such as 0.4."""
     ac_check: float = Field(default=0.0, ge=0, le=1)
     """The share of markets that go through an AC power flow, such as 0.01."""
+    gates: tuple[float, ...] = ()
+    """The hours at which bids are taken, to stand until the next, such as 0 6 12 16 22. By default, every interval."""
+    days: str | None = None
+    """The days to play: train, evaluate, all, or one by name. By default a run uses the first two in turn."""
+
+    @field_validator("gates")
+    @classmethod
+    def _check_gates(cls, hours: tuple[float, ...]) -> tuple[float, ...]:
+        rising = list(hours) == sorted(set(hours))
+        if hours and not (rising and hours[0] == 0 and hours[-1] < 24 and all(h % INTERVAL_H == 0 for h in hours)):
+            raise ValueError(f"hours must rise from 0, in quarters and below 24, not {list(hours)}")
+        return hours
+
+
+def gate_intervals(hours: tuple[float, ...]) -> list[int]:
+    return [round(hour / INTERVAL_H) for hour in hours] or list(range(INTERVALS))
 
 
 class BalancingKeywords(TypedDict, total=False):
     network: Network
     ac_check: float
+    gates: Sequence[float]
+    days: str | None
     pricing: Pricing
     actions: Actions
     reveal: Reveal

@@ -7,6 +7,7 @@ import numpy as np
 
 from bm_env.core.units import Array
 from bm_env.envs.balancing.layout import UNSERVED, State
+from bm_env.grid.fleet import ASTRAY
 from bm_env.grid.network import incidence
 from bm_env.grid.system import System
 from bm_env.markets.nodal import spread_unserved
@@ -31,12 +32,26 @@ class Physics:
         """The index of the last interval's `row` in `zone_log`."""
         return envs, np.minimum(self.state.last_interval[envs], self.state.zone_log.shape[1] - 1), row
 
-    def _errors_mw(self, envs: Array) -> Array:
+    def errors_mw(self, envs: Array) -> Array:
+        """[error]: each site's part of the need."""
         return np.asarray(self.state.site_mw[envs, self.state.last_interval[envs] % 2])
+
+    def astray_mw(self, envs: Array) -> Array:
+        """[plant]: how far it would have stood from its schedule without activation, after a trip or a long ramp."""
+        if not self.state.position.size:
+            return np.zeros((len(envs), len(self.plant_bus)))
+        return np.asarray(self.state.position[envs, ASTRAY + self.state.last_interval[envs] % 2])
+
+    def output_mw(self, envs: Array) -> Array:
+        """[plant]"""
+        scheduled = self.system.schedule.output_mw[self.when(envs)]
+        return np.asarray(scheduled + self.astray_mw(envs) + self.state.accepted_mw[envs])
 
     def need_mw(self, envs: Array) -> Array:
         """[bus]"""
-        return np.ascontiguousarray((self._errors_at @ self._errors_mw(envs).T).T)
+        return np.ascontiguousarray(
+            (self._errors_at @ self.errors_mw(envs).T - self._plants_at @ self.astray_mw(envs).T).T
+        )
 
     def unserved_mw(self, envs: Array) -> Array:
         """[bus], with the sign of the need."""
@@ -57,9 +72,9 @@ class Physics:
         """The AC power flows of the perturbed states, before any activation, and of the balanced ones."""
         schedule, when, links = self.system.schedule, self.when(envs), self.system.network.links
         site_mw, erring = schedule.site_mw[when], self.system.errors.site
-        site_mw[:, erring] += self._errors_mw(envs) * np.where(self._is_load[erring], 1, -1)
+        site_mw[:, erring] += self.errors_mw(envs) * np.where(self._is_load[erring], 1, -1)
         load, feed = ((self._sites_at @ (site_mw * kind).T).T for kind in (self._is_load, ~self._is_load))
-        output, unserved = schedule.output_mw[when], self.unserved_mw(envs)
+        output, unserved = self.output_mw(envs) - self.state.accepted_mw[envs], self.unserved_mw(envs)
         perturbed = self._ac_grid.solve(load, feed, output, schedule.flow_mw[when][:, links])
         balanced = self._ac_grid.solve(
             load, feed + unserved, output + self.state.accepted_mw[envs], self.flow_mw(envs)[:, links]

@@ -4,18 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bm_env.core.kernel import copy_into, kernel
+from bm_env.core.kernel import copy_into, inner, kernel
 from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
 from bm_env.envs.balancing.layout import NEED, UNSERVED, UP_EUR, UP_MW, Market, State, last_row
 from bm_env.envs.balancing.observation import Lens, observe, situate
-from bm_env.grid.forecast_errors import draw_errors
-from bm_env.grid.streams import open_stream
+from bm_env.grid.correlation import drift
+from bm_env.grid.fleet import deliver, ready
+from bm_env.grid.forecast_errors import correlated_errors, draw_errors
+from bm_env.grid.streams import Stream, branch, open_stream
 from bm_env.markets.balancing import Offers, clear_areas, counterfactuals
 from bm_env.markets.book import Book, book_at
 from bm_env.markets.merit_order import clear_zones, offer_price
 from bm_env.markets.pricing import PAY_AS_BID
 
 OFFER, CLEAR, SETTLE = 1, 2, 4  # stages, as bits: nodal clearing happens outside these kernels
+_DAY, _TRIPS = 1, 2  # what a stream is branched for
 
 
 class Scratch(NamedTuple):
@@ -33,30 +36,30 @@ class Batch(NamedTuple):
     scratch: Scratch
 
 
-@kernel
+@inner
 def place_offers(market: Market, state: State, env: int, interval: int, levels: Array) -> None:
     """Price both offers of every plant from `levels[agent, slot]`."""
     day = state.last_day[env] = state.day[env]
     state.last_interval[env] = interval
     copy_into(state.need_mw[env], state.zone_log[env, last_row(state, env), NEED])
-    copy_into(market.offer_mw[day, interval], state.mw[env])
+    copy_into(state.position[env, :2] if market.fleet.active else market.offer_mw[day, interval], state.mw[env])
     for side in (UP, DOWN):
         slot = np.uint64(min(side, levels.shape[1] - 1))
         cost, price, markup = state.cost[env, side], state.price[env, side], market.design.markup[side]
-        copy_into(market.cost[day], cost)
+        copy_into(market.cost[day, side], cost)
         for agent in range(len(price)):
             price[agent] = offer_price(
                 cost[agent], markup[np.uint64(levels[agent, slot])], market.design.floor, market.design.cap
             )
 
 
-@kernel
+@inner
 def _offers(market: Market, state: State, env: int) -> Offers:
     export_mw = market.export_mw[state.last_day[env], state.last_interval[env]]
     return Offers(state.price[env], state.mw[env], state.zone_log[env, last_row(state, env), NEED], export_mw)
 
 
-@kernel
+@inner
 def clear(market: Market, state: State, scratch: Scratch, thread: int, env: int) -> None:
     design, offers = market.design, _offers(market, state, env)
     accepted, paid, unserved = (
@@ -86,7 +89,7 @@ def find_counterfactuals(thread: int, first: int, stop: int, batch: Batch, profi
         counterfactuals(market.design, offers, state.cost[env], book, profit_eur[env])
 
 
-@kernel
+@inner
 def _settle(market: Market, state: State, env: int) -> None:
     """Work out profits, and add the interval to the day's books."""
     accepted, paid, profit = state.accepted_mw[env], state.paid_eur[env], state.profit_eur[env]
@@ -107,7 +110,7 @@ def _settle(market: Market, state: State, env: int) -> None:
             totals[4, agent] += profit[agent]
 
 
-@kernel
+@inner
 def _play(batch: Batch, thread: int, env: int, interval: int, stages: int, levels: Array) -> None:
     market, _, state, scratch = batch
     if stages & OFFER:
@@ -116,17 +119,33 @@ def _play(batch: Batch, thread: int, env: int, interval: int, stages: int, level
         clear(market, state, scratch, thread, env)
     if stages & SETTLE:
         _settle(market, state, env)
+        if market.fleet.active:
+            deliver(market.fleet, state.accepted_mw[env], state.position[env])
 
 
-@kernel
+@inner
+def _draw(market: Market, state: State, env: int, interval: int, stream: Stream) -> None:
+    errors, day, site_mw, need_mw = market.errors, state.day[env], state.site_mw[env, interval % 2], state.need_mw[env]
+    if errors.correlation.active:
+        drift(errors.correlation, interval, stream, state.hidden[env], state.unrest[env])
+        correlated_errors(errors, day, interval, state.hidden[env, 0], state.unrest[env], site_mw, need_mw)
+    else:
+        draw_errors(errors, day, interval, stream, site_mw, need_mw)
+    if market.fleet.active:
+        ready(market.fleet, day, interval, branch(stream, _TRIPS), market.design.zone, state.position[env], need_mw)
+
+
+@inner
+def _pick_day(market: Market, stream: Stream) -> int:
+    return int(market.days[branch(stream, _DAY) % np.uint64(len(market.days))])
+
+
+@inner
 def _open(batch: Batch, thread: int, env: int, key: np.uint64, step: int, interval: int, out: Array) -> None:
     """Draw the coming interval's need, and show it as far as it is revealed."""
     market, lens, state, scratch = batch
     if interval < INTERVALS:
-        stream = open_stream(key, env, step)
-        draw_errors(
-            market.errors, state.day[env], interval, stream, state.site_mw[env, interval % 2], state.need_mw[env]
-        )
+        _draw(market, state, env, interval, open_stream(key, env, step))
     else:
         state.need_mw[env] = 0.0
     situate(market, lens, state, env, interval)
@@ -138,6 +157,7 @@ def begin_days(
     thread: int, first: int, stop: int, batch: Batch, key: np.uint64, step: int, observations: Array
 ) -> None:
     for env in range(first, stop):
+        batch.state.day[env] = _pick_day(batch.market, open_stream(key, env, step))
         _open(batch, thread, env, key, step, 0, observations[env])
 
 
@@ -169,8 +189,8 @@ def open_whole_day(batch: Batch, key: np.uint64, day: int) -> None:
     """Copy i draws the need that a lone market would meet in interval i of that day."""
     market, lens, state, _ = batch
     for env in range(INTERVALS):
-        stream = open_stream(key, 0, day * INTERVALS + env)
-        draw_errors(market.errors, state.day[env], env, stream, state.site_mw[env, env % 2], state.need_mw[env])
+        state.day[env] = _pick_day(market, open_stream(key, 0, day * INTERVALS))
+        _draw(market, state, env, env, open_stream(key, 0, day * INTERVALS + env))
         situate(market, lens, state, env, env)
 
 

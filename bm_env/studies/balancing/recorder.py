@@ -10,6 +10,7 @@ from bm_env.core import limits
 from bm_env.core.units import INTERVAL_H, INTERVALS, Array
 from bm_env.envs.balancing.engine import BalancingEngine
 from bm_env.envs.balancing.layout import DOWN_EUR, DOWN_MW, NEED, TOTALS, UNSERVED, UP_EUR, UP_MW
+from bm_env.scenario.arrays import day_names
 from bm_env.studies.balancing.grid_recorder import GridRecorder
 from bm_env.studies.nash_gap import BestReplies, gaps, gaps_by
 from bm_env.studies.recorder import Recorder, Tables, ratio
@@ -26,6 +27,7 @@ class BalancingRecorder(Recorder):
         limits.check_memory(f"{days:,} evaluation days", 3 * days * engine.batch.state.zone_log[0].nbytes, "use fewer")
         self._replies, self._grid, self._sampled = BestReplies(engine.seats), GridRecorder(engine), 0
         self._logs: list[Array] = []
+        self._days: list[Array] = []
         self._agent_totals = np.zeros((len(TOTALS), engine.num_agents))
 
     @staticmethod
@@ -63,6 +65,7 @@ class BalancingRecorder(Recorder):
 
     def after_day(self, live: int) -> None:
         state = self.engine.batch.state
+        self._days.append(state.last_day[:live].copy())
         self._logs.append(state.zone_log[:live].copy())
         self._agent_totals += state.agent_totals[:live].sum(0)
 
@@ -70,6 +73,7 @@ class BalancingRecorder(Recorder):
         per_day = {f"{name}_per_day": row / self.days for name, row in zip(TOTALS, self._agent_totals, strict=True)}
         agents = self.engine.roster.assign(**per_day).join(self._replies.by_agent(INTERVALS))
         figures: dict[str, Any] = {**gaps(agents), **gaps_by(agents, "zone"), **gaps_by(agents, "technology")}
+        figures["nash_gap_is_lower_bound"] = self.engine.seats.sequential
         if self._sampled:
             figures["nash_gap_sampled_markets"] = self._sampled
         of_grid, tables = self._grid.finish()
@@ -83,6 +87,7 @@ class BalancingRecorder(Recorder):
         return pd.DataFrame(
             {
                 "day": day,
+                "scenario_day": np.array(day_names(self.engine.scenario), object)[np.concatenate(self._days)[day]],
                 "interval": interval,
                 "zone": np.array(zones, object)[zone],
                 "need_mw": log[NEED],

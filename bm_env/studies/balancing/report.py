@@ -49,12 +49,11 @@ def balancing_sections(result: Result) -> list[Section]:
 
 
 def gap_caveat(summary: dict[str, Any]) -> str:
-    sample = summary.get("nash_gap_sampled_markets")
-    return (
-        f" Both come from a sample of {sample:,} markets, so the true gap may lie anywhere between them."
-        if sample
-        else ""
-    )
+    text = " Bids affect later intervals here and deviations last one, so both are lower bounds."
+    text *= summary.get("nash_gap_is_lower_bound", False)
+    if sample := summary.get("nash_gap_sampled_markets"):
+        text += f" Both come from a sample of {sample:,} markets, which sets them further apart."
+    return str(text)
 
 
 def _gaps(agents: pd.DataFrame, column: str) -> pd.DataFrame:

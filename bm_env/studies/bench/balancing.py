@@ -98,6 +98,11 @@ def vector_step(seconds: float) -> Iterator[Row]:
     yield compare(stepping("italy vector step, 1 thread", engine), reference, seconds)
 
 
+def dynamic_step(seconds: float) -> Iterator[Row]:
+    ours, reference = (stepping(f"{name} vector step", engine_for(name)) for name in ("italy-dynamic", "italy"))
+    yield compare(ours, reference, seconds)
+
+
 def two_threads(seconds: float) -> Iterator[Row]:
     one, two = (engine_for(copies=4 * COPIES, threads=threads) for threads in (1, 2))
     yield compare(stepping("italy vector step, 2 threads", two), stepping("1 thread", one), seconds)
