@@ -90,7 +90,8 @@ def as_json(document: Any) -> str:
 
 def scalars(summary: dict[str, Any]) -> dict[str, float]:
     """The figures that are one number each."""
-    return {name: math.nan if v is None else v for name, v in summary.items() if v is None or isinstance(v, Real)}  # type: ignore[misc]
+    names = [name for name, value in summary.items() if value is None or isinstance(value, Real)]
+    return {name: math.nan if summary[name] is None else summary[name] for name in names}
 
 
 def versions() -> dict[str, str]:

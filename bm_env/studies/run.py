@@ -130,7 +130,7 @@ def _play(plan: Plan, arena: Arena, learner: Learner, progress: Progress) -> Res
         **plan.model_dump(exclude=set() if plan.checkpoints else {"checkpoints", "checkpoint_days"}),
         "train": train_days,
         "evaluate": evaluate_days,
-        "options": arena.options.model_dump(),
+        "options": arena.options.model_dump(mode="json"),
     }
     summary = {**figures, "settings": settings, "versions": versions()}
     return Result(summary, {**tables, "learning": curve, "timing": pd.DataFrame(timing)}, arena.scenario, learner)

@@ -1,6 +1,7 @@
 """Doing jobs on a Dask cluster. Dask itself gives a lost worker's job to another."""
 
 import pickle
+import time
 import uuid
 import warnings
 from collections.abc import Iterator
@@ -11,7 +12,8 @@ from bm_env.core.errors import InputError, require
 from bm_env.studies.sweep.jobs import Job, Outcome, perform
 from bm_env.studies.sweep.workers import Workers
 
-_LOOK_AGAIN_S = 2  # for workers that have joined
+_POLL_S = 0.02
+_RECOUNT_S = 2  # for workers that have joined
 
 
 class Cluster(Workers):
@@ -26,7 +28,7 @@ class Cluster(Workers):
             raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
 
     def outcomes(self, jobs: Iterator[tuple[str, Job]]) -> Iterator[tuple[str, Outcome]]:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         busy: dict[Any, str] = {}
         while True:
@@ -38,12 +40,9 @@ class Cluster(Workers):
                 busy[self._submit(*entry)] = entry[0]
             if not busy:
                 return
-            try:
-                wait(list(busy), _LOOK_AGAIN_S, "FIRST_COMPLETED")
-            except TimeoutError:
-                continue
-            except CancelledError:
-                raise self._lost() from None
+            recount = time.monotonic() + _RECOUNT_S
+            while not any(future.done() for future in busy) and time.monotonic() < recount:
+                time.sleep(_POLL_S)  # Dask's `wait` needs a default client, and that is the user's to choose
             for future in [future for future in busy if future.done()]:
                 try:
                     outcome = future.result()

@@ -75,7 +75,11 @@ class _Sitting:
 
     def work(self) -> None:
         self._store.write_index(self._index)
-        for name in ("report.html", "results.csv"):  # they may list stale runs, and this sitting may not finish
+        for name in (
+            "report.html",
+            "results.csv",
+            "cross_play.csv",
+        ):  # they may list stale runs, and this sitting may not finish
             (self._store.root / name).unlink(missing_ok=True)
         if self._boards:
             self._boards.clear()

@@ -18,7 +18,7 @@ from bm_env.scenario.catalogue import BUILT_IN
 from bm_env.scenario.model import SETTINGS_FILE, Scenario, digest
 from bm_env.studies.arena import Arena, Progress, market_kind
 from bm_env.studies.lineup import line_up
-from bm_env.studies.plan import Plan
+from bm_env.studies.plan import Entrant, Plan
 from bm_env.studies.run import budget
 from bm_env.studies.sweep.file import StudyFile, leaves
 from bm_env.studies.sweep.jobs import CrossPlayJob, Job, code_of, digest_of
@@ -117,7 +117,7 @@ class Design:
             arena = self._arena(plan.market, name, tuple(options.items()))
         except TypeError:  # an option that is a list or a table cannot be a key
             arena = self._build(plan.market, name, tuple(options.items()))
-        entrants = [plan, *plan.mix.values()]
+        entrants: list[Plan | Entrant] = [plan, *plan.mix.values()]
         files = {entrant.policy: self._policy_file(entrant.policy) for entrant in entrants if entrant.policy}
         learner = line_up(plan, arena.sample, 0, policies=files)
         train_days, evaluate_days = budget(plan, arena, learner)

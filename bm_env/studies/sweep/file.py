@@ -57,7 +57,9 @@ class StudyFile(Settings):
 
     @staticmethod
     def read(path: Path) -> "StudyFile":
-        return StudyFile.parse({"name": path.stem, **read_toml(path)}, path)
+        if not (document := read_toml(path)):
+            raise InputError(f"{path}: the file is empty; a study has tables such as [run] and [grid]")
+        return StudyFile.parse({"name": path.stem, **document}, path)
 
     @property
     def axes(self) -> dict[tuple[str, ...], Any]:
@@ -72,7 +74,7 @@ class StudyFile(Settings):
                 raise InputError(f"grid: {'.'.join(path)} must be a list with at least one value, not {values!r}")
             if any(path in dict(leaves(case)) for case in cases):
                 raise InputError(f"{'.'.join(path)} is set both in the grid and in a case; keep one")
-        count = math.prod(map(len, [self.seeds, cases, *axes.values()]))
+        count = len(self.seeds) * len(cases) * math.prod(map(len, axes.values()))
         if count > _MOST_RUNS:
             raise InputError(f"it asks for {count:,} runs, and the limit is {_MOST_RUNS:,}")
         shared = self.model_dump(include={"checkpoints", "checkpoint_days"}, exclude_none=True) | _nested(self.run)

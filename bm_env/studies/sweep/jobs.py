@@ -7,7 +7,6 @@ import threading
 import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -21,8 +20,9 @@ from bm_env.agents.storage import load_policy
 from bm_env.core.errors import InputError, listed
 from bm_env.scenario.model import Scenario
 from bm_env.studies.arena import Arena, quiet
+from bm_env.studies.lineup import line_up
 from bm_env.studies.plan import Plan
-from bm_env.studies.result import SUMMARY_FILE, versions, write_json
+from bm_env.studies.result import FORMAT_VERSION, SUMMARY_FILE, versions, write_json
 from bm_env.studies.run import carry_out
 
 Files = dict[str, bytes]  # by path within a folder
@@ -32,6 +32,8 @@ CROSS_PLAY_FIGURES = ["profit_eur_per_day", "best_reply_eur_per_day"]
 
 # Learners and plots use global state, and CPU time is the process's, so a worker's threads take turns.
 _TURN = threading.Lock()
+_FIRST_SOURCES: dict[type[Learner], dict[str, str]] = {}  # a process keeps running the code that it first read
+_WARM: set[tuple[str, ...]] = set()
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ class Job:
     code: dict[str, str]  # what `code_of` gave where the study was planned
 
     def write(self, folder: Path, policies: dict[str, Path]) -> None:
+        # Imports and compiling would otherwise count as the CPU time of whichever run a worker gets first.
+        kind = self.plan.model_dump_json(include={"market", "options"}), *self.learners
+        if kind not in _WARM and self.plan.train != 0:
+            arena = Arena(self.plan.market, self.scenario, self.plan.options)
+            learner = line_up(self.plan, arena.sample, 0, policies=policies)
+            arena.train(learner, 1, 0, quiet)
+            learner.freeze()
+            _WARM.add(kind)
         carry_out(self.plan, self.scenario, policies=policies).save(folder)
 
 
@@ -67,7 +77,7 @@ class CrossPlayJob(Job):
         _, tables = arena.evaluate(population, self.plan.evaluate or arena.kind.evaluate_days, evaluate_seed, quiet)
         figures = tables["agents"][taken].reindex(columns=CROSS_PLAY_FIGURES).sum(skipna=False)
         folder.mkdir()
-        write_json({"format_version": 1, **figures.to_dict(), "tables": []}, folder / SUMMARY_FILE)
+        write_json({"format_version": FORMAT_VERSION, **figures.to_dict(), "tables": []}, folder / SUMMARY_FILE)
 
 
 def perform(job: Job) -> Outcome:
@@ -98,8 +108,8 @@ def code_of(learners: Iterable[str], as_imported: bool = False) -> dict[str, str
         if issubclass(kind, Deep):
             code |= _installed("torch", "stable-baselines3")
         if name not in LEARNERS:
-            first_seen = _sources_when_imported(kind)
-            code |= first_seen if as_imported else _sources(kind)
+            first_seen = _FIRST_SOURCES.setdefault(kind, now := _sources(kind))
+            code |= first_seen if as_imported else now
     return code
 
 
@@ -114,9 +124,6 @@ def _sources(kind: type[Learner]) -> dict[str, str]:
     modules = {base.__module__ for base in kind.__mro__ if base.__module__.partition(".")[0] != "bm_env"}
     files = {module: getattr(sys.modules.get(module), "__file__", None) for module in sorted(modules)}
     return {module: digest_of(Path(file).read_bytes()) for module, file in files.items() if file}
-
-
-_sources_when_imported = cache(_sources)  # a long-lived process keeps running the code that it first read
 
 
 def digest_of(data: bytes) -> str:
