@@ -1,4 +1,5 @@
 PYTHON ?= python3
+WORKERS ?= 2
 BIN := .venv/bin
 
 .PHONY: run test lint
@@ -23,3 +24,10 @@ lint: .venv/.dev
 	$(BIN)/pip install -q torch==2.13.0
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
 	touch $@
+
+# A study's current results, beside its file. To run it afresh, delete that table and runs/NAME.
+experiments/%.csv: experiments/%.toml | .venv/.core
+	$(BIN)/bm-env study $< --out runs/$* --workers $(WORKERS)
+	cp runs/$*/figures/main.png experiments/$*.png
+	test ! -f runs/$*/cross_play.csv || cp runs/$*/cross_play.csv experiments/$*-cross-play.csv
+	cp runs/$*/results.csv $@
