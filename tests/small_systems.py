@@ -116,3 +116,9 @@ def restless(**plant_rules):
         profiles=profiles,
         days=pd.DataFrame({"day": list(scales), "use": ["train", "train", "evaluate"], "gas": [np.nan, 40, 25]}),
     )
+
+
+@cache
+def owned():
+    """`two_zones` in the hands of three companies, of four, three and one plants."""
+    return two_zones().replace(plants=two_zones().plants.assign(owner=["A", "B", "A", "A", "B", "", "A", "B"]))

@@ -17,9 +17,9 @@ from gymnasium import spaces
 from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo import test as pettingzoo_test
 from pettingzoo.test.state_test import state_test
-from small_systems import negative_costs, restless, tight, two_zones
+from small_systems import negative_costs, owned, restless, tight, two_zones
 
-from bm_env import balancing_v0
+from bm_env import balancing_v0, day_ahead_v0
 
 CONFIGURATIONS = {
     "balancing": (balancing_v0, {"scenario": two_zones()}),
@@ -35,9 +35,10 @@ CONFIGURATIONS = {
     "balancing-nodal": (balancing_v0, {"scenario": tight(), "network": "nodal", "ac_check": 0.02}),
     "balancing-restless": (balancing_v0, {"scenario": restless(), "gates": (0, 6, 12, 16, 22)}),
     "balancing-duopoly": (balancing_v0, {"scenario": "duopoly"}),
+    "day-ahead": (day_ahead_v0, {"scenario": owned(), "padded": True}),
     "balancing-italy": (balancing_v0, {"scenario": "italy"}),
 }
-WITHOUT_CHANCE = {"balancing-duopoly"}
+WITHOUT_CHANCE = {"balancing-duopoly", "day-ahead"}
 LARGE = {"balancing-italy"}  # too slow for the tests that go through agents one at a time
 
 every = pytest.mark.parametrize("name", CONFIGURATIONS)
@@ -47,6 +48,7 @@ by_chance = pytest.mark.parametrize("name", [name for name in CONFIGURATIONS if 
 
 def make(name, constructor="parallel_env", **extra):
     module, options = CONFIGURATIONS[name]
+    options = {key: value for key, value in options.items() if (key, constructor) != ("padded", "vector_env")}
     return getattr(module, constructor)(**options, **extra)
 
 

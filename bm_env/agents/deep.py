@@ -162,7 +162,8 @@ class Dqn(Deep):
             "buffer_size": 50_000,
             "learning_starts": INTERVALS * environments // self.copies,
             "train_freq": 1,
-            "target_update_interval": 200 * environments,
+            "target_update_interval": 10 * environments,
+            "tau": 0.02,
             "exploration_fraction": explored / ENDLESS,
             "exploration_final_eps": 0.3,
         }

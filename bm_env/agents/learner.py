@@ -9,7 +9,7 @@ from bm_env.core.errors import InputError
 from bm_env.core.files import PathLike
 from bm_env.core.settings import Settings
 from bm_env.core.units import Array
-from bm_env.envs.engine import Engine, Seats
+from bm_env.envs.engine import Engine, Scorer, Seats
 
 
 class Feedback:
@@ -46,6 +46,10 @@ class Feedback:
     def counterfactual_profits(self) -> Array:
         """The shape of `levels` and then [level]: each agent's profit had it alone played that level."""
         return self._own(self._engine.profits_by_slot()).reshape(*self.levels.shape, -1)
+
+    def _scorer(self, fitness: int) -> Scorer:
+        score, among_all = self._engine.scorer(fitness), np.arange(self._engine.num_agents)[self._index]
+        return lambda agents, candidates: score(among_all[agents], candidates)
 
     def in_play(self) -> Array:
         """[env, agent, slot]: whether the slot's market was open, so that its level mattered."""

@@ -100,7 +100,7 @@ class Trainer:
         """The situations' vectors, then each layer's weights and biases, up to one score per level."""
         policy = self._model.policy
         if hasattr(policy, "q_net"):
-            modules = [policy.q_net.features_extractor, policy.q_net.q_net]
+            modules = [policy.q_net_target]  # a running mean of the network, and so less noisy
         else:
             modules = [policy.features_extractor, policy.mlp_extractor.policy_net, policy.action_net]
         table, *layers = (values.detach().numpy() for module in modules for values in module.parameters())

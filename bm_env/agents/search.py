@@ -10,14 +10,15 @@ from bm_env.agents.learner import Feedback, Learner
 from bm_env.core import limits
 from bm_env.core.settings import Settings
 from bm_env.core.units import Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.engine import Scorer, Seats
 
 
 class SearchParams(Settings):
     population: int = Field(default=10, ge=2)
     generations: int = Field(default=2, ge=1)  # per round: an agent scores population × generations candidates
     choose: Literal["fitness", "frequency"] = "fitness"
-    recall: int = Field(default=50, ge=1)  # frozen, it draws one of this many last replies
+    fitness: int = Field(default=2, ge=1, le=2)  # 2 is profit; 1 favours low bids
+    recall: int = Field(default=50, ge=1)  # frozen, it draws one of its last replies: this many, or a third of all
 
 
 class Search(Learner):
@@ -55,29 +56,36 @@ class Search(Learner):
 
     def act(self, observations: Array, situations: Array) -> Array:
         rounds = self.rounds[situations, self._agents]
-        recalled = (
-            self.rng.integers(rounds.clip(1, self.params.recall)) if self.frozen else (rounds - 1) % self.params.recall
-        )
+        back = self.rng.integers((rounds // 3).clip(1, self.params.recall)) if self.frozen else 0
+        recalled = (rounds - 1 - back) % self.params.recall
         levels: Array = self.replies[situations, self._agents, recalled].astype(np.int64)
         return levels if self.seats.action_shape else levels[..., 0]
 
     def learn(self, feedback: Feedback) -> None:
-        rows, in_play = (feedback.situations, self._agents), feedback.in_play()
-        before = self.genes[rows]
-        profits = feedback.counterfactual_profits().reshape(*in_play.shape, -1)
-        starts = np.arange(0, profits.size, self.seats.num_levels).reshape(-1, 1, self.seats.num_slots)
-
-        def score(genes: Array) -> Array:
-            self.evaluations += len(before) * genes.shape[1]
-            return np.asarray(profits.take(starts + self._levels(genes)).sum(2))
-
-        genes, fitness = type(self).optimiser(
-            before.reshape(-1, *before.shape[2:]), score, self.params.generations, self.rng
+        scorer, in_play, sizes = (
+            feedback._scorer(self.params.fitness),
+            feedback.in_play(),
+            self.seats.action_mask.sum(1),
         )
-        ranked = optimisers.pick(genes, np.argsort(-fitness, axis=1, kind="stable")).reshape(before.shape)
-        self.genes[rows] = np.where(in_play[:, :, None], ranked, before)
-        self.replies[(*rows, self.rounds[rows] % self.params.recall)] = self._reply(feedback.situations)
-        self.rounds[rows] += 1
+        for size in np.unique(sizes):  # padding would only thin out the mutations
+            agents = np.flatnonzero(sizes == size)
+            rows = feedback.situations[:, agents], agents, slice(None), slice(size)
+            before = self.genes[rows]
+            self.genes[rows] = np.where(in_play[:, agents, None, :size], self._evolved(before, agents, scorer), before)
+        own = feedback.situations, self._agents
+        self.replies[(*own, self.rounds[own] % self.params.recall)] = self._reply(feedback.situations)
+        self.rounds[own] += 1
+
+    def _evolved(self, genes: Array, agents: Array, scorer: Scorer) -> Array:
+        """The next populations [env, agent, member, slot], the fittest first."""
+
+        def score(tried: Array) -> Array:
+            self.evaluations += len(genes) * tried.shape[1] * (agents[0] == 0)  # all agents' budgets are equal
+            return scorer(agents, self._levels(tried).reshape(genes.shape)).reshape(tried.shape[:2])
+
+        problems = genes.reshape(-1, *genes.shape[2:])
+        found, fitness = type(self).optimiser(problems, score, self.params.generations, self.rng)
+        return optimisers.pick(found, np.argsort(-fitness, axis=1, kind="stable")).reshape(genes.shape)
 
     def state(self) -> dict[str, Array]:
         return {"replies": self.replies, "rounds": self.rounds, "evaluations": self.evaluations}

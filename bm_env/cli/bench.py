@@ -4,7 +4,7 @@ import pandas as pd
 
 from bm_env.cli.terminal import progress_bars, show
 from bm_env.core.errors import InputError, unknown
-from bm_env.studies.bench import ac, balancing, networks
+from bm_env.studies.bench import ac, balancing, day_ahead, networks
 from bm_env.studies.result import as_json
 
 BENCHMARKS = {
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "ppo": balancing.share_of_ppo,
     "coupled": networks.coupled_step,
     "nodal": networks.nodal_step,
+    "day-ahead": day_ahead.scoring,
     "ac": ac.ac_check,
 }
 

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+HOURS = 24
 INTERVALS = 96
 INTERVALS_PER_HOUR = 4
 INTERVAL_H = 0.25

@@ -1,7 +1,7 @@
 """What every market's vector environment has in common: seeding, checked actions, and the day's end."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, ClassVar
@@ -16,6 +16,7 @@ from bm_env.core.units import Array
 from bm_env.scenario.model import Scenario
 
 Step = tuple[Array, Array, Array, Array, dict[str, Array]]
+Scorer = Callable[[Array, Array], Array]  # agents, and their candidates [env, agent, candidate, slot], to fitness
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,14 @@ class Engine(ABC):
         """Each agent's profit in the last step had it alone played another level: [env, agent, ..., level]."""
         profits = self.profits_by_slot()
         return profits if self.seats.action_shape else profits[:, :, 0]
+
+    def scorer(self, fitness: int) -> Scorer:
+        """What whole actions would have earned in the last step. Here slots earn apart, so their profits add up."""
+        if fitness != 2:
+            raise InputError(f"fitness={fitness} is defined only for the day-ahead market")
+        profits = self.profits_by_slot()
+        starts = np.arange(0, profits.size, profits.shape[-1]).reshape(*profits.shape[:2], 1, -1)
+        return lambda agents, candidates: profits.take(starts[:, agents, :, : candidates.shape[3]] + candidates).sum(3)
 
     @abstractmethod
     def in_play(self) -> Array:

@@ -22,7 +22,7 @@ Infos = dict[str, dict[str, Any]]
 class MarketEnv(ParallelEnv[str, Array, Any]):
     """One market for one day at a time. Every agent acts on every step."""
 
-    def __init__(self, engine: Engine, render_mode: str | None = None) -> None:
+    def __init__(self, engine: Engine, render_mode: str | None = None, padded: bool = True) -> None:
         self.metadata = {
             "name": engine.name,
             "render_modes": RENDER_MODES,
@@ -35,6 +35,9 @@ class MarketEnv(ParallelEnv[str, Array, Any]):
         self.scenario, self.feature_names = engine.scenario, engine.feature_names
         self.observation_spaces = {agent: engine.single_observation_space for agent in self.possible_agents}
         self.action_spaces = {agent: engine.single_action_space for agent in self.possible_agents}
+        self.slot_masks = dict(zip(self.possible_agents, engine.seats.action_mask.copy(), strict=True))
+        for agent, mask in () if padded else self.slot_masks.items():
+            self.action_spaces[agent] = spaces.MultiDiscrete(np.full(mask.sum(), engine.seats.num_levels))
         self.state_space = spaces.Box(-1.0, 1.0, (engine.state_size,), np.float32)
         self._engine, self._names = engine, engine.seats.agents
         self._levels = np.zeros((1, *engine.seats.action_mask.shape), np.int64)

@@ -44,7 +44,7 @@ def _schedule(scenario: Scenario, network: Network, sigma_mw: Array) -> Schedule
         firm.buses,
         firm.lines,
         firm.transfers,
-        firm.plants.drop(columns="trips_per_year"),
+        firm.plants.drop(columns=["owner", "trips_per_year"]),
         firm.sites,
         firm.profiles,
     )

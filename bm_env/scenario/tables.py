@@ -48,6 +48,7 @@ COLUMNS = {
         Column("min_run_h", default=0.0, low=0),
         Column("fuel", "text", ""),
         Column("efficiency", default=nan, low=0.01, high=1),
+        Column("owner", "text", ""),
         Column("trips_per_year", default=0.0, low=0, high=10_000),
         Column("storage_mwh", default=0.0, low=0),
         Column("charge_mw", default=0.0, low=0),

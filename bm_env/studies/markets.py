@@ -3,12 +3,19 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from bm_env.agents.learner import Learner
+from bm_env.agents.regret_matching import RegretMatching
+from bm_env.agents.search import Search
 from bm_env.core.settings import Settings
 from bm_env.envs.balancing.engine import BalancingEngine
 from bm_env.envs.balancing.options import BalancingOptions
+from bm_env.envs.day_ahead.engine import DayAheadEngine
+from bm_env.envs.day_ahead.options import DayAheadOptions
 from bm_env.envs.engine import Engine
 from bm_env.studies.balancing.recorder import BalancingRecorder
 from bm_env.studies.balancing.report import balancing_sections
+from bm_env.studies.day_ahead.recorder import PLAYS, DayAheadRecorder
+from bm_env.studies.day_ahead.report import day_ahead_sections
 from bm_env.studies.page import Section
 from bm_env.studies.recorder import Recorder
 
@@ -19,7 +26,14 @@ class MarketKind(NamedTuple):
     recorder: type[Recorder]
     sections: Callable[[Any], list[Section]]  # of a result's report
     curves: tuple[str, ...]  # the figures whose learning curves are drawn
-    evaluate_days: int
+    evaluate_days: Callable[[Any], int]  # by default, for an engine
+    train_days: Callable[[Any, Learner], int] = lambda engine, learner: learner.train_days
+
+
+def _day_ahead_budget(engine: DayAheadEngine, learner: Learner) -> int:
+    """A round of replies clears each hour thousands of times, and a table learns each date apart."""
+    rounds = 30 if isinstance(learner, Search | RegretMatching) else learner.train_days
+    return rounds * (len(engine.days) if learner._tabular and engine.days_apart else 1)
 
 
 MARKETS = {
@@ -29,6 +43,15 @@ MARKETS = {
         BalancingRecorder,
         balancing_sections,
         ("profit_eur_per_day", "up_price_eur_mwh", "down_price_eur_mwh"),
-        evaluate_days=1000,
+        evaluate_days=lambda engine: 1000,
+    ),
+    "day-ahead": MarketKind(
+        DayAheadOptions,
+        DayAheadEngine,
+        DayAheadRecorder,
+        day_ahead_sections,
+        ("profit_eur_per_day", "pun_eur_mwh"),
+        evaluate_days=lambda engine: PLAYS * len(engine.days),
+        train_days=_day_ahead_budget,
     ),
 }

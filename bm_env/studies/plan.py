@@ -9,7 +9,7 @@ from bm_env.core.settings import Settings
 
 class RunSettings(Settings):
     market: str = "balancing"
-    """The market to play."""
+    """The market to play: balancing, day-ahead or market-day."""
     learner: str = "roth-erev"
     """A built-in learner, or your own as module:Class."""
     train: int | None = Field(default=None, ge=0)

@@ -100,8 +100,9 @@ def carry_out(
 
 def budget(plan: Plan, arena: Arena, learner: Learner) -> tuple[int, int]:
     """The days of learning and of evaluation. Too many are refused now, not after the training."""
-    own = max((member.learner.train_days for member in members_of(learner) if not member.learner.frozen), default=0)
-    evaluate_days = plan.evaluate or arena.kind.evaluate_days
+    learning = [member.learner for member in members_of(learner) if not member.learner.frozen]
+    own = max((arena.kind.train_days(arena.sample, each) for each in learning), default=0)
+    evaluate_days = plan.evaluate or arena.kind.evaluate_days(arena.sample)
     arena.kind.recorder(arena.sample, max(evaluate_days, plan.checkpoint_days if plan.checkpoints else 0))
     return own if plan.train is None else plan.train, evaluate_days
 

@@ -34,7 +34,6 @@ from bm_env.envs.engine import Engine, Seats, whole_number
 from bm_env.grid.fleet import CHARGE_MWH
 from bm_env.grid.system import prepare
 from bm_env.markets.book import new_books
-from bm_env.scenario.arrays import with_res_share
 from bm_env.scenario.model import Scenario
 
 
@@ -50,9 +49,7 @@ class BalancingEngine(Engine):
         threads: int | None = None,
     ) -> None:
         super().__init__(num_envs)
-        self.options, self.scenario = options, Scenario.load(scenario)
-        if options.res_share is not None:
-            self.scenario = with_res_share(self.scenario, options.res_share)
+        self.options, self.scenario = options, options.applied_to(scenario)
         self.system = prepare(self.scenario, options.wind == "weibull")
         market = make_market(self.system, options)
         lens, features = make_lens(self.system, market, options)

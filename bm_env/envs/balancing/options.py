@@ -1,12 +1,12 @@
 """The balancing market's options, as keywords and as flags."""
 
 from collections.abc import Sequence
-from typing import Literal, TypedDict
+from typing import Literal
 
 from pydantic import Field, field_validator
 
-from bm_env.core.settings import Settings
 from bm_env.core.units import INTERVAL_H, INTERVALS
+from bm_env.envs.options import SystemKeywords, SystemOptions
 
 Network = Literal["zonal", "coupled", "nodal"]
 Pricing = Literal["pay-as-bid", "uniform", "vcg"]
@@ -15,7 +15,7 @@ Reveal = Literal["direction", "none", "volume"]
 Wind = Literal["gaussian", "weibull"]
 
 
-class BalancingOptions(Settings):
+class BalancingOptions(SystemOptions):
     network: Network = "zonal"
     """Each zone balances alone, or zones share within transfer limits, or all buses within line ratings."""
     pricing: Pricing = "pay-as-bid"
@@ -26,14 +26,10 @@ class BalancingOptions(Settings):
     """What a plant learns about its zone's need before it bids."""
     wind: Wind = "gaussian"
     """The distribution of wind about its forecast."""
-    res_share: float | None = Field(default=None, ge=0, le=2)
-    """Scale wind and PV so that their daily peak is this share of load, such as 0.4."""
     ac_check: float = Field(default=0.0, ge=0, le=1)
     """The share of markets that go through an AC power flow, such as 0.01."""
     gates: tuple[float, ...] = ()
     """The hours at which bids are taken, to stand until the next, such as 0 6 12 16 22. By default, every interval."""
-    days: str | None = None
-    """The days to play: train, evaluate, all, or one by name. By default a run uses the first two in turn."""
 
     @field_validator("gates")
     @classmethod
@@ -48,13 +44,11 @@ def gate_intervals(hours: tuple[float, ...]) -> list[int]:
     return [round(hour / INTERVAL_H) for hour in hours] or list(range(INTERVALS))
 
 
-class BalancingKeywords(TypedDict, total=False):
+class BalancingKeywords(SystemKeywords, total=False):
     network: Network
     ac_check: float
     gates: Sequence[float]
-    days: str | None
     pricing: Pricing
     actions: Actions
     reveal: Reveal
     wind: Wind
-    res_share: float | None

@@ -74,7 +74,9 @@ class CrossPlayJob(Job):
         ]
         population = Population(seats, members)
         population.freeze()
-        _, tables = arena.evaluate(population, self.plan.evaluate or arena.kind.evaluate_days, evaluate_seed, quiet)
+        _, tables = arena.evaluate(
+            population, self.plan.evaluate or arena.kind.evaluate_days(arena.sample), evaluate_seed, quiet
+        )
         figures = tables["agents"][taken].reindex(columns=CROSS_PLAY_FIGURES).sum(skipna=False)
         folder.mkdir()
         write_json({"format_version": FORMAT_VERSION, **figures.to_dict(), "tables": []}, folder / SUMMARY_FILE)
