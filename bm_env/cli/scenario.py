@@ -62,7 +62,7 @@ def check(folder: str, /) -> None:
 
 
 def build(
-    name: Literal["italy", "italy-full"],
+    name: Literal["italy", "italy-dynamic", "italy-full"],
     /,
     sources: Path | None = None,
     out: Path | None = None,
@@ -78,10 +78,11 @@ def build(
     """
     from bm_env.scenario.builders import downloads
     from bm_env.scenario.builders.italy import build_italy
+    from bm_env.scenario.builders.italy_dynamic import build_italy_dynamic
     from bm_env.scenario.builders.italy_full import build_italy_full
 
-    if name == "italy" and (sources is None or out is None):
-        raise InputError("building italy needs --sources and --out; it also comes ready-made, as the scenario italy")
+    if name != "italy-full" and (sources is None or out is None):
+        raise InputError(f"building {name} needs --sources and --out; it also comes ready-made, as the scenario {name}")
     if out is None:
         out, overwrite = built_folder(name), True
     check_vacant(out, SETTINGS_FILE, overwrite)
@@ -89,7 +90,9 @@ def build(
         sources = downloads.fetch(lambda url: say(f"Downloading {url}"))
     elif name == "italy-full":
         downloads.verify(sources)
-    scenario = build_italy(sources) if name == "italy" else build_italy_full(sources)
+    scenario = {"italy": build_italy, "italy-dynamic": build_italy_dynamic, "italy-full": build_italy_full}[name](
+        sources
+    )
     scenario.save(out, overwrite)
     sizes = ", ".join(f"{len(getattr(scenario, table)):,} {table}" for table in ("buses", "lines", "plants", "sites"))
     say(f"Wrote {out}: {sizes}")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bm_env.core.cache import cache_folder
 from bm_env.core.errors import InputError, unknown
 from bm_env.core.files import PathLike
-from bm_env.scenario.builtin import duopoly, italy
+from bm_env.scenario.builtin import duopoly, italy, italy_dynamic
 from bm_env.scenario.model import SETTINGS_FILE, Scenario, read_folder
 
 _NETWORK_SUFFIXES = (".json", ".m", ".mat")
@@ -48,7 +48,8 @@ def _standard_case(name: str) -> Scenario:
 
 BUILT_IN = {
     "italy": Entry(cache(italy), "Six zones and 20 regional buses on 15 February 2023"),
-    "italy-full": Entry(_italy_full, "The same day on every 220 and 380 kV substation, with named plants"),
+    "italy-dynamic": Entry(cache(italy_dynamic), "The same system over twelve typical days, with memory and storage"),
+    "italy-full": Entry(_italy_full, "The day of italy on every 220 and 380 kV substation, with named plants"),
     "duopoly": Entry(cache(duopoly), "Two equal plants and a constant need, with a known equilibrium"),
     "ieee118": Entry(partial(_standard_case, "ieee118"), "The IEEE test case of 118 buses"),
     "pegase1354": Entry(partial(_standard_case, "pegase1354"), "The PEGASE test case of 1,354 European buses"),

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bm_env.scenario.builders import fleet, geography, statistics, transmission
+from bm_env.scenario.builders import fleet, geography, owners, statistics, transmission
 from bm_env.scenario.model import Scenario
 from bm_env.scenario.places import distance_km
 from bm_env.scenario.tables import RENEWABLE
@@ -24,13 +24,12 @@ def regional_scenario(sources: Path, year: statistics.Year, dates: list[pd.Times
     buses = provinces.groupby(["zone", "region"], as_index=False)[["lon", "lat"]].mean().round(2)
     buses = geography.north_to_south(buses.rename(columns={"region": "bus"}))
     fuel = year.fuel_eur_mwh(DAY)
-    units = fleet.typical_units(fleet.fossil_units(sources, regions)).sort_values("plant")
+    real_units = fleet.fossil_units(sources, regions)
+    units = fleet.typical_units(real_units).sort_values("plant")
+    owner = owners.owners(units, owners.zone_shares(sources, real_units))
 
     days = pd.concat({f"{date:%Y-%m-%d}": year.day_mw(date) for date in dates}, names=["day", "interval"])
-    peak_mw = days.max()
-    for kind in RENEWABLE:
-        highest = year.highest_mw(kind).add_prefix(f"{kind}_")
-        peak_mw[highest.index] = np.maximum(peak_mw[highest.index], highest)
+    peak_mw = capacity_mw(year, days)
     sites = _sites(provinces, statistics.energy_by_province(sources, provinces), grid)
     share = sites.weight / sites.groupby("profile").weight.transform("sum")
     sites = sites.assign(capacity_mw=(share * sites.profile.map(peak_mw)).round(1))
@@ -39,11 +38,20 @@ def regional_scenario(sources: Path, year: statistics.Year, dates: list[pd.Times
         buses=buses,
         lines=_corridors(grid, buses.set_index("bus")),
         transfers=statistics.transfer_limits(sources),
-        plants=fleet.plants_table(geography.north_to_south(units), fuel),
+        plants=fleet.plants_table(geography.north_to_south(units), fuel).assign(owner=owner),
         sites=sites.query("capacity_mw >= 1").drop(columns="weight"),
         profiles=(days / peak_mw).round(4).reset_index(),
         outline=regions.outline(),
     )
+
+
+def capacity_mw(year: statistics.Year, days: pd.DataFrame) -> pd.Series:
+    """By profile: the power that a value of 1 stands for."""
+    peak_mw = days.max()
+    for kind in RENEWABLE:
+        highest = year.highest_mw(kind).add_prefix(f"{kind}_")
+        peak_mw[highest.index] = np.maximum(peak_mw[highest.index], highest)
+    return peak_mw
 
 
 def _sites(provinces: pd.DataFrame, energy_gwh: pd.DataFrame, grid: transmission.Grid) -> pd.DataFrame:

@@ -95,7 +95,10 @@ class Year:
         day: dict[str, Array] = {}
         residual = load
         for kind in ("load", "wind", "pv"):
-            zonal = np.column_stack([quarter_hours(self._hourly[kind][zone][date:][:24]) for zone in ZONES])
+            hours = self._hourly[kind][date:][:24]
+            if not hours.any(axis=None):  # a whole day's gap in PV, which was interpolated from night to night
+                hours = self._hourly[kind][date - pd.Timedelta(days=1) :][:24]
+            zonal = np.column_stack([quarter_hours(hours[zone]) for zone in ZONES])
             if kind == "load":
                 zonal *= (load / zonal.sum(1))[:, None]
             else:
