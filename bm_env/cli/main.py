@@ -15,6 +15,9 @@ from bm_env.core.errors import InputError, unknown
 COMMANDS = {
     "run": ("run:run", "Train a learner, evaluate it, and write tables and a report"),
     "study": ("study:study", "Do a grid of runs, resumably, on local processes or a cluster"),
+    "fit": ("fit:fit", "Fit a scenario's forecast errors to a history of imbalance"),
+    "validate": ("validate:validate", "Compare a run with published market results"),
+    "forecast": ("forecast:forecast", "Forecast a day's balancing volumes, prices and cost with a saved policy"),
     "scenario list": ("scenario:list_all", "List the built-in scenarios"),
     "scenario export": ("scenario:export", "Write a scenario as a folder of tables to edit"),
     "scenario check": ("scenario:check", "Check a scenario's tables and schedule it"),

@@ -25,3 +25,7 @@ def read_records(path: Path, tag: str, columns: Sequence[Column]) -> pd.DataFram
     if not records:
         raise InputError(f"{path}: no <{tag}> records; is this the right GME file?")
     return typed(pd.DataFrame(records, index=range(1, len(records) + 1)), columns, path)
+
+
+def has_records(path: Path, tag: str) -> bool:
+    return f"<{tag}>" in read_text(path)

@@ -1,0 +1,1 @@
+"""The model beside published history: fitting it, and judging it."""
