@@ -68,6 +68,10 @@ def find(source: PathLike) -> Scenario:
                 "or rename it"
             )
         return BUILT_IN[source].make()
+    from bm_env.scenario.what_if import read_what_if, what_if_file  # it finds its base here
+
+    if file := what_if_file(path):
+        return read_what_if(file)
     if path.is_dir():
         return read_folder(path)
     if path.name == SETTINGS_FILE:

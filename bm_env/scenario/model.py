@@ -71,7 +71,7 @@ class Scenario:
 
     @staticmethod
     def load(source: "Scenario | PathLike") -> "Scenario":
-        """A built-in scenario by name, or the one in a folder."""
+        """A built-in scenario by name, or the one in a folder, a what-if or a network file."""
         from bm_env.scenario.catalogue import find
 
         return source if isinstance(source, Scenario) else find(source)
