@@ -18,6 +18,8 @@ COMMANDS = {
     "fit": ("fit:fit", "Fit a scenario's forecast errors to a history of imbalance"),
     "validate": ("validate:validate", "Compare a run with published market results"),
     "forecast": ("forecast:forecast", "Forecast a day's balancing volumes, prices and cost with a saved policy"),
+    "auction": ("auction:auction", "Clear a table of bids, or GME's or OMIE's curves, at one price"),
+    "allocate": ("allocate:allocate", "Share the cost of reserve among consumers"),
     "scenario list": ("scenario:list_all", "List the built-in scenarios"),
     "scenario export": ("scenario:export", "Write a scenario as a folder of tables to edit"),
     "scenario check": ("scenario:check", "Check a scenario's tables and schedule it"),

@@ -11,9 +11,9 @@ from bm_env.core.cache import cached_arrays
 from bm_env.core.errors import InputError
 from bm_env.core.units import Array
 from bm_env.grid.forecast_errors import Errors, error_model, need_sigma_mw
-from bm_env.grid.network import Network
+from bm_env.grid.network import Network, incidence
 from bm_env.grid.schedule import Schedule, make_schedule
-from bm_env.scenario.arrays import forecast_mw, plant_costs
+from bm_env.scenario.arrays import bus_index, forecast_mw, membership, plant_costs
 from bm_env.scenario.model import Scenario, rules_of
 
 _SCHEDULER = ("grid/schedule.py", "grid/opf.py", "grid/network.py", "core/lp.py", "scenario/arrays.py")
@@ -26,10 +26,18 @@ class System(NamedTuple):
     errors: Errors
 
 
+class Scheduled(Scenario):
+    """A scenario that comes with its schedule, so that none is solved. `replace` gives a plain one again."""
+
+    def __init__(self, scenario: Scenario, schedule: Schedule) -> None:
+        vars(self).update(vars(scenario))
+        self.schedule = schedule
+
+
 def prepare(scenario: Scenario, weibull: bool) -> System:
     network = Network(scenario)
     sigma_mw = need_sigma_mw(error_model(scenario, forecast_mw(scenario), weibull))
-    schedule = _schedule(scenario, network, sigma_mw)
+    schedule = scenario.schedule if isinstance(scenario, Scheduled) else _schedule(scenario, network, sigma_mw)
     return System(scenario, network, schedule, error_model(scenario, schedule.site_mw, weibull))
 
 
@@ -59,6 +67,24 @@ def _schedule(scenario: Scenario, network: Network, sigma_mw: Array) -> Schedule
 @cache
 def _scheduler_source() -> bytes:
     return b"".join((Path(__file__).parents[1] / name).read_bytes() for name in _SCHEDULER)
+
+
+def day_ahead_eur_mwh(system: System) -> Array:
+    """[day, interval, zone]: the schedule's prices at the buses, weighted by load.
+
+    Where headroom or a line's margin is short, they hold the scheduler's penalties, which nobody pays.
+    So each is kept between zero, or a negative cost, and the cost of the dearest plant that runs.
+    """
+    scenario, network, schedule = system.scenario, system.network, system.schedule
+    cost, running = plant_costs(scenario)[:, None], schedule.output_mw > 1e-6
+    lowest = np.minimum(cost.min(-1, keepdims=True), 0.0)
+    price = np.clip(schedule.price_eur_mwh, lowest, np.where(running, cost, lowest).max(-1, keepdims=True))
+    loads = (scenario.sites.kind == "load").to_numpy()
+    at_bus = incidence(bus_index(scenario, scenario.sites.bus[loads]), network.buses)
+    weight = (schedule.site_mw[..., loads].reshape(price[..., 0].size, -1) @ at_bus.T).reshape(price.shape)
+    weight += 1e-9  # a zone without load takes the plain mean
+    in_zone = membership(network.zone_of_bus, network.zones)
+    return np.asarray((price * weight) @ in_zone / (weight @ in_zone))
 
 
 def offer_mw(system: System) -> Array:

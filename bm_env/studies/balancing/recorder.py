@@ -11,8 +11,9 @@ from bm_env.core.units import INTERVAL_H, INTERVALS, Array
 from bm_env.envs.balancing.engine import BalancingEngine
 from bm_env.envs.balancing.layout import DOWN_EUR, DOWN_MW, NEED, TOTALS, UNSERVED, UP_EUR, UP_MW
 from bm_env.scenario.arrays import day_names
+from bm_env.studies.balancing.cash_out import CashOutRecorder
 from bm_env.studies.balancing.grid_recorder import GridRecorder
-from bm_env.studies.nash_gap import BestReplies, gaps, gaps_by
+from bm_env.studies.nash_gap import BestReplies, gain_eur_per_day, gaps, gaps_by
 from bm_env.studies.recorder import Recorder, Tables, ratio
 
 # Nodal counterfactuals need hundreds of clearings a market. A best reply needs many days of one interval.
@@ -26,6 +27,7 @@ class BalancingRecorder(Recorder):
         super().__init__(engine, days)
         limits.check_memory(f"{days:,} evaluation days", 3 * days * engine.batch.state.zone_log[0].nbytes, "use fewer")
         self._replies, self._grid, self._sampled = BestReplies(engine.seats), GridRecorder(engine), 0
+        self._cash_out = CashOutRecorder(engine, days)
         self._logs: list[Array] = []
         self._days: list[Array] = []
         self._agent_totals = np.zeros((len(TOTALS), engine.num_agents))
@@ -57,6 +59,7 @@ class BalancingRecorder(Recorder):
 
     def after_step(self, feedback: Feedback, first_day: int, live: int) -> None:
         self._grid.after_step(first_day, live)
+        self._cash_out.after_step(first_day, live)
         if self.engine.nodal is not None:
             live = min(live, _SAMPLED_DAYS - first_day) * (self.engine.last_interval in _SAMPLED_INTERVALS)
             self._sampled += max(live, 0)
@@ -73,10 +76,12 @@ class BalancingRecorder(Recorder):
         per_day = {f"{name}_per_day": row / self.days for name, row in zip(TOTALS, self._agent_totals, strict=True)}
         agents = self.engine.roster.assign(**per_day).join(self._replies.by_agent(INTERVALS))
         figures: dict[str, Any] = {**gaps(agents), **gaps_by(agents, "zone"), **gaps_by(agents, "technology")}
+        figures["nash_gain_eur_per_day"] = gain_eur_per_day(agents)
         figures["nash_gap_is_lower_bound"] = self.engine.seats.sequential
         if self._sampled:
             figures["nash_gap_sampled_markets"] = self._sampled
         of_grid, tables = self._grid.finish()
+        tables |= self._cash_out.finish(np.concatenate(self._logs), np.concatenate(self._days))
         return figures | of_grid, {"intervals": self._intervals(), "agents": agents, **tables}
 
     def _intervals(self) -> pd.DataFrame:

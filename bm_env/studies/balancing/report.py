@@ -6,6 +6,7 @@ import pandas as pd
 
 from bm_env.core.figures import COLOURS, panels
 from bm_env.studies import plots
+from bm_env.studies.balancing.cash_out import cash_out_sections
 from bm_env.studies.balancing.grid_report import grid_sections
 from bm_env.studies.balancing.recorder import by_hour
 from bm_env.studies.labels import label
@@ -37,6 +38,7 @@ def balancing_sections(result: Result) -> list[Section]:
             figure=plots.bars(agents.groupby("technology")[_BY_TECHNOLOGY].sum()),
         ),
         Section("By zone", tables=[agents.groupby("zone", sort=False)[_BY_TECHNOLOGY].sum().reset_index()]),
+        *cash_out_sections(result.tables),
         Section(
             "Nash gap",
             "The share of best-reply profit that the plants leave unearned: 0 at equilibrium. The first figure chooses "

@@ -1,0 +1,46 @@
+"""`bm-env forecast`."""
+
+from pathlib import Path
+
+from bm_env.agents.catalogue import learner_class
+from bm_env.cli.run import new_run_folder
+from bm_env.cli.terminal import say, show
+from bm_env.core.files import check_vacant
+from bm_env.scenario.model import Scenario
+from bm_env.studies.balancing.forecast import FIGURES, FORECAST_FILE, make_forecast
+
+
+def forecast(
+    scenario: str,
+    /,
+    *,
+    policy: Path,
+    day: str | None = None,
+    schedule: Path | None = None,
+    samples: int = 1000,
+    seed: int = 0,
+    learner: str | None = None,
+    out: Path | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Forecast one day's balancing: hourly quantiles of volume, price and cost.
+
+    Args:
+        scenario: A built-in scenario, a folder, or a what-if with tomorrow's series.
+        policy: A run's folder, or a policy file.
+        day: The day's name. By default, the scenario's last.
+        schedule: Your own schedule: a table of plant, interval or hour, and output_mw.
+        samples: How many times the day is played.
+        seed: The same seed gives the same result.
+        learner: The policy's class as module:Class, if it is your own.
+        out: The folder to write. By default, a new one under runs/.
+        overwrite: Replace an earlier forecast in that folder.
+    """
+    out = out or new_run_folder()
+    check_vacant(out, FORECAST_FILE, overwrite)
+    trusted = [learner_class(learner)] if learner else []
+    result = make_forecast(Scenario.load(scenario), policy, day, schedule, samples, seed, trusted)
+    say(f"{result.title}. Medians, with the range from 5% to 95%.")
+    show(result.by_hour(FIGURES[:5]))
+    result.save(out, overwrite)
+    say(f"Report: {out / 'report.html'}")
