@@ -5,7 +5,7 @@ The names in `__all__` are public. The subpackages are private, and may change i
 
 from importlib.metadata import version
 
-from bm_env import balancing_v0, day_ahead_v0, sb3
+from bm_env import balancing_v0, day_ahead_v0, market_day_v0, sb3
 from bm_env.agents import gym_view as _gym_view
 from bm_env.agents.catalogue import make_learner
 from bm_env.agents.learner import Feedback, Learner
@@ -29,6 +29,7 @@ __all__ = [
     "day_ahead_v0",
     "evaluate",
     "make_learner",
+    "market_day_v0",
     "run",
     "sb3",
     "study",
@@ -37,3 +38,4 @@ __version__ = version("bm-env")
 
 _gym_view.register("bm_env/Balancing-v0", balancing_v0.vector_env)
 _gym_view.register("bm_env/DayAhead-v0", day_ahead_v0.vector_env)
+_gym_view.register("bm_env/MarketDay-v0", market_day_v0.vector_env)

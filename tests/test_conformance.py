@@ -19,7 +19,7 @@ from pettingzoo import test as pettingzoo_test
 from pettingzoo.test.state_test import state_test
 from small_systems import negative_costs, owned, restless, tight, two_zones
 
-from bm_env import balancing_v0, day_ahead_v0
+from bm_env import balancing_v0, day_ahead_v0, market_day_v0
 
 CONFIGURATIONS = {
     "balancing": (balancing_v0, {"scenario": two_zones()}),
@@ -36,6 +36,7 @@ CONFIGURATIONS = {
     "balancing-restless": (balancing_v0, {"scenario": restless(), "gates": (0, 6, 12, 16, 22)}),
     "balancing-duopoly": (balancing_v0, {"scenario": "duopoly"}),
     "day-ahead": (day_ahead_v0, {"scenario": owned(), "padded": True}),
+    "market-day": (market_day_v0, {"scenario": tight(), "hold_back": True}),
     "balancing-italy": (balancing_v0, {"scenario": "italy"}),
 }
 WITHOUT_CHANCE = {"balancing-duopoly", "day-ahead"}

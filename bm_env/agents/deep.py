@@ -75,9 +75,10 @@ class Deep(Learner):
 
         for index in self._groups:
             seats, params = self.seats.only(index), self.params
+            usual_gamma = 0.99 if seats.delayed else 0.5 * seats.sequential
             settings = {
                 "learning_rate": params.learning_rate,
-                "gamma": 0.5 * seats.sequential if params.gamma is None else params.gamma,
+                "gamma": usual_gamma if params.gamma is None else params.gamma,
                 "policy_kwargs": {"net_arch": [params.hidden] * 2, "activation_fn": torch.nn.ReLU},
                 "seed": int(self.rng.integers(2**31)),
                 **self._settings(copies * len(index)),
@@ -146,7 +147,7 @@ class Ppo(Deep):
 class Dqn(Deep):
     Params = DqnParams
     algorithm = "DQN"
-    budget = 9_300
+    budget = 6_200
 
     def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
         super().__init__(seats, seed, **params)
@@ -159,7 +160,7 @@ class Dqn(Deep):
         explored = self.params.explore_days * INTERVALS * environments / self.copies
         return {
             "batch_size": self.params.batch,
-            "buffer_size": 50_000,
+            "buffer_size": 10_000,
             "learning_starts": INTERVALS * environments // self.copies,
             "train_freq": 1,
             "target_update_interval": 10 * environments,

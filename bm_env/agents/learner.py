@@ -51,6 +51,9 @@ class Feedback:
         score, among_all = self._engine.scorer(fitness), np.arange(self._engine.num_agents)[self._index]
         return lambda agents, candidates: score(among_all[agents], candidates)
 
+    def _credits(self) -> Array:
+        return np.ascontiguousarray(self._engine.credits()[:, :, self._index])
+
     def in_play(self) -> Array:
         """[env, agent, slot]: whether the slot's market was open, so that its level mattered."""
         return self._own(self._engine.in_play())

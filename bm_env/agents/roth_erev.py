@@ -41,6 +41,7 @@ class RothErev(Learner):
                 f"roth-erev: with {seats.num_levels} levels, fewer than 1 + experimentation / recency "
                 f"= {least:g}, unplayed propensities grow without bound; raise recency"
             )
+        self._waiting: list[Any] = []  # the day's steps, where profit comes late
         self.propensities = tables.new_table(seats, self.params.initial)
         self.weights = tables.new_table(seats, 1.0) if self.params.variant == "softmax" else self.propensities
 
@@ -48,15 +49,34 @@ class RothErev(Learner):
         return tables.sample(self.seats, self.weights, situations, self.rng)
 
     def learn(self, feedback: Feedback) -> None:
-        params, in_play = self.params, feedback.in_play()
-        step = feedback.situations, feedback.levels.reshape(in_play.shape), feedback.rewards, in_play
-        rates = params.recency, params.experimentation
+        in_play = feedback.in_play()
+        outcome = (feedback.accepted(), feedback.sides()) if self.params.variant == "printed" else ()
+        played = feedback.situations, feedback.levels.reshape(in_play.shape), in_play, *outcome
+        if not self.seats.delayed:
+            self._reinforce(feedback.rewards, *played)
+            return
+        self._waiting.append(played)
+        if feedback.day_ended:  # counting back leaves out any day that was abandoned
+            for profits, played in zip(feedback._credits()[::-1], self._waiting[::-1], strict=False):
+                self._reinforce(profits, *played)
+            self._waiting.clear()
+
+    def _reinforce(self, profits: Array, situations: Array, levels: Array, in_play: Array, *outcome: Array) -> None:
+        params, step = self.params, (situations, levels, profits, in_play)
         if params.variant == "printed":
-            _as_printed(self.propensities, *step, feedback.accepted(), feedback.sides(), self.seats.markups, *rates)
+            _as_printed(
+                self.propensities,
+                *step,
+                outcome[0],
+                outcome[1],
+                self.seats.markups,
+                params.recency,
+                params.experimentation,
+            )
         else:
-            _nicolaisen(self.propensities, *step, *rates, params.variant == "softmax")
+            _nicolaisen(self.propensities, *step, params.recency, params.experimentation, params.variant == "softmax")
         if params.variant == "softmax":
-            _soften(self.propensities, feedback.situations, params.cooling, self.weights)
+            _soften(self.propensities, situations, params.cooling, self.weights)
 
     def state(self) -> dict[str, Array]:
         return {"propensities": self.propensities}

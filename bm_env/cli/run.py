@@ -15,6 +15,7 @@ from bm_env.core.files import check_vacant
 from bm_env.core.settings import Settings
 from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.envs.day_ahead.options import DayAheadOptions
+from bm_env.envs.market_day.options import MarketDayOptions
 from bm_env.scenario.model import Scenario
 from bm_env.studies.labels import headline
 from bm_env.studies.plan import Plan, RunSettings
@@ -36,7 +37,7 @@ class RunFlags(_Flags, RunSettings):
     """What to play, and for how long."""
 
 
-class MarketFlags(_Flags, DayAheadOptions, BalancingOptions):
+class MarketFlags(_Flags, MarketDayOptions, DayAheadOptions, BalancingOptions):
     """The environment's options."""
 
 

@@ -33,6 +33,7 @@ class Seats:
     markups: Array  # [side, level]
     reward_scale_eur: Array  # [agent]: a reward of the usual size
     sequential: bool  # whether an action changes later steps
+    delayed: bool = False  # whether its main effect comes many steps later
 
     @property
     def num_agents(self) -> int:
@@ -110,6 +111,10 @@ class Engine(ABC):
         profits = self.profits_by_slot()
         starts = np.arange(0, profits.size, profits.shape[-1]).reshape(*profits.shape[:2], 1, -1)
         return lambda agents, candidates: profits.take(starts[:, agents, :, : candidates.shape[3]] + candidates).sum(3)
+
+    def credits(self) -> Array:
+        """[step, env, agent] once a day has ended: the profit that each step's action led to, if seats are delayed."""
+        raise NotImplementedError
 
     @abstractmethod
     def in_play(self) -> Array:

@@ -23,6 +23,7 @@ class Network:
         self.reference = np.unique(self.island, return_index=True)[1]  # one bus per island
         self.start, self.end = bus_index(scenario, lines.from_bus), bus_index(scenario, lines.to_bus)
         self.rating_mw: Array = lines.rating_mw.fillna(np.inf).to_numpy()
+        self.rated = np.flatnonzero(np.isfinite(self.rating_mw))
         self.links = np.flatnonzero(lines.kind == "hvdc")
         mw_per_radian = (BASE_MVA / (lines.reactance_pu * lines.tap_ratio)).mask(lines.kind == "hvdc", 0.0)
         self.incidence = (incidence(self.start, self.buses) - incidence(self.end, self.buses)).T.tocsr()
@@ -94,6 +95,11 @@ class Network:
         if not len(self.links):
             return np.zeros((0, self.lines))
         return np.asarray((self.link_ptdf @ null_space(self._island_exports)).T)
+
+    def room_mw(self, flow_mw: Array) -> Array:
+        """[..., 2, rated line]: the least and the most by which the flows [..., line] may change."""
+        rating, flow = self.rating_mw[self.rated], flow_mw[..., self.rated]
+        return np.stack([(-rating - flow).clip(max=0), (rating - flow).clip(min=0)], axis=-2)
 
     def transfer_left_mw(self, flow_mw: Array) -> Array:
         """[..., from zone, to zone]: the limits less the flows [..., line] that already cross."""

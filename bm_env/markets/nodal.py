@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bm_env.core.kernel import kernel
 from bm_env.core.lp import DenseProgram
 from bm_env.core.units import DOWN, INTERVAL_H, UP, Array
 from bm_env.markets.balancing import Design
-from bm_env.markets.merit_order import clear_zones, group_by_zone, offer_price
+from bm_env.markets.batches import clear_sides, offer_prices
 from bm_env.markets.pricing import PAY_AS_BID, UNIFORM
 
 TOLERANCE_MW = 1e-6
@@ -57,7 +56,6 @@ class NodalMarket:
         self._design, self._bus, self._order, self._area = design, bus, order, area
         self._per_mw, self._per_plant, self._per_loop = per_mw, per_mw[bus], per_loop
         self._in_area = 1.0 * (area[:, None] == np.arange(area.max() + 1))
-        self._groups = group_by_zone(area[bus], area.max() + 1)
         # What one MW of each kind of column does: to the areas' balances, then to the lines.
         at_bus = np.hstack([self._in_area, per_mw])
         loops = np.hstack([np.zeros((len(per_loop), area.max() + 1)), per_loop])
@@ -66,8 +64,7 @@ class NodalMarket:
     def merit_order(self, bids: Bids) -> tuple[Dispatch, Array]:
         """Several markets' dispatch if the grid had no limits, and [market, line] by how much it overloads them."""
         need = bids.need_mw @ self._in_area if self._in_area.shape[1] > 1 else bids.need_mw.sum(1, keepdims=True)
-        accepted, uncovered = np.empty((len(need), len(self._bus))), np.empty(need.shape)
-        _clear_all(bids.price, bids.mw, need, *self._groups, np.empty((2, len(self._bus) + 1)), accepted, uncovered)
+        accepted, uncovered = clear_sides(self._area[self._bus], bids.price, bids.mw, need)
         unserved = np.zeros(bids.need_mw.shape)
         if uncovered.any():
             unserved = spread_unserved(uncovered, bids.need_mw, self._in_area)
@@ -174,12 +171,7 @@ class NodalMarket:
     def _profits_by_level(self, bids: Bids, agent: int) -> Array:
         """A higher level never sells more, so levels between two with one outcome need no clearing."""
         design, cost, own = self._design, bids.cost[:, agent], np.array([agent])
-        prices = np.array(
-            [
-                [offer_price(c, m, design.floor, design.cap) for m in row]
-                for c, row in zip(cost, design.markup, strict=True)
-            ]
-        )
+        prices = offer_prices(design, cost[:, None], design.markup)
         outcomes, tried = np.zeros((prices.shape[1], 2)), bids._replace(price=bids.price.copy())
 
         def clear(level: int) -> None:
@@ -204,11 +196,3 @@ class NodalMarket:
         if design.pricing == PAY_AS_BID:
             paid = np.where(accepted > 0, *prices) * accepted * INTERVAL_H
         return np.asarray(paid - np.where(accepted > 0, *cost) * accepted * INTERVAL_H)
-
-
-@kernel
-def _clear_all(
-    price: Array, mw: Array, need: Array, members: Array, start: Array, scratch: Array, accepted: Array, left: Array
-) -> None:
-    for market in range(len(need)):
-        clear_zones(price[market], mw[market], need[market], members, start, scratch, accepted[market], left[market])

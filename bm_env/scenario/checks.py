@@ -34,6 +34,7 @@ def check(tables: Tables, rules: Rules, files: Mapping[str, object]) -> None:
     _check_plants(tables["plants"], rules, files["plants"])
     _check_profiles(tables["profiles"], tables["sites"], files)
     _check_days(tables["days"], tables["profiles"], rules, files["days"])
+    _check_contracts(tables["contracts"], tables["plants"], tables["sites"], files["contracts"])
     if rules.errors.range_km:
         sites, placed = tables["sites"], tables["buses"].set_index("bus")[["lon", "lat"]].notna().all(axis=1)
         lost = sites[["lon", "lat"]].isna().any(axis=1) & ~sites.bus.map(placed) & sites.kind.isin(("load", *RENEWABLE))
@@ -72,6 +73,17 @@ def _check_plants(plants: pd.DataFrame, rules: Rules, where: object) -> None:
     refuse_first(where, slow, plants.ramp_mw, "is below max_mw + charge_mw, and storage must cross its range at once")
     refuse_first(where, ~stores & (plants.charge_mw > 0), plants.charge_mw, "needs storage_mwh beside it")
     refuse_first(where, ~stores & (plants.round_trip < 1), plants.round_trip, "needs storage_mwh beside it")
+
+
+def _check_contracts(contracts: pd.DataFrame, plants: pd.DataFrame, sites: pd.DataFrame, where: object) -> None:
+    loads = sites.site[sites.kind == "load"].tolist()
+    refuse_unknown(where, contracts.seller, "plant", plants.plant.tolist())
+    refuse_unknown(where, contracts.buyer[(contracts.buyer != "") | (not loads)], "load", loads)
+    refuse_first(where, contracts.to_hour <= contracts.from_hour, contracts.to_hour, "is not after from_hour")
+    for hour in contracts.from_hour.unique():
+        running = contracts.mw * (contracts.from_hour <= hour) * (hour < contracts.to_hour)
+        oversold = running.groupby(contracts.seller).cumsum() > contracts.seller.map(plants.set_index("plant").max_mw)
+        refuse_first(where, oversold, contracts.mw, f"sells more than the plant's max_mw, in hour {hour}")
 
 
 def _check_days(days: pd.DataFrame, profiles: pd.DataFrame, rules: Rules, where: object) -> None:

@@ -3,7 +3,7 @@
 from math import nan
 
 from bm_env.core import limits
-from bm_env.core.units import INTERVALS
+from bm_env.core.units import HOURS, INTERVALS
 from bm_env.scenario.columns import Column
 
 BASE_MVA = 100.0  # of all per-unit values
@@ -62,10 +62,19 @@ COLUMNS = {
         Column("profile", "text", ""),
         Column("bias_mw", default=0.0),
         Column("reactive_mvar", default=nan),
+        Column("eens_mwh", default=nan, low=0),
         *_PLACE,
     ),
     "profiles": (Column("day", "text", "day"), Column("interval", "whole", low=0, high=INTERVALS - 1)),
     "days": (Column("day", "text", unique=True), Column("use", "text", "both", choices=("train", "evaluate", "both"))),
+    "contracts": (
+        Column("seller", "text"),
+        Column("buyer", "text", ""),
+        Column("mw", low=0),
+        Column("price_eur_mwh"),
+        Column("from_hour", "whole", 0, low=0, high=HOURS - 1),
+        Column("to_hour", "whole", HOURS, low=1, high=HOURS),
+    ),
     "outline": (Column("ring", "whole"), Column("zone", "text"), Column("lon"), Column("lat")),
 }
 FURTHER = {"profiles": Column("profile"), "days": Column("fuel", default=nan)}  # how their other columns are read

@@ -12,10 +12,14 @@ from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.envs.day_ahead.engine import DayAheadEngine
 from bm_env.envs.day_ahead.options import DayAheadOptions
 from bm_env.envs.engine import Engine
+from bm_env.envs.market_day.engine import MarketDayEngine
+from bm_env.envs.market_day.options import MarketDayOptions
 from bm_env.studies.balancing.recorder import BalancingRecorder
 from bm_env.studies.balancing.report import balancing_sections
 from bm_env.studies.day_ahead.recorder import PLAYS, DayAheadRecorder
 from bm_env.studies.day_ahead.report import day_ahead_sections
+from bm_env.studies.market_day.recorder import MarketDayRecorder
+from bm_env.studies.market_day.report import market_day_sections
 from bm_env.studies.page import Section
 from bm_env.studies.recorder import Recorder
 
@@ -53,5 +57,14 @@ MARKETS = {
         ("profit_eur_per_day", "pun_eur_mwh"),
         evaluate_days=lambda engine: PLAYS * len(engine.days),
         train_days=_day_ahead_budget,
+    ),
+    "market-day": MarketKind(
+        MarketDayOptions,
+        MarketDayEngine,
+        MarketDayRecorder,
+        market_day_sections,
+        ("profit_eur_per_day", "pun_eur_mwh", "balancing_cost_eur_per_day"),
+        evaluate_days=lambda engine: 100,
+        train_days=lambda engine, learner: min(learner.train_days, 500),
     ),
 }

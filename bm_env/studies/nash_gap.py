@@ -52,6 +52,12 @@ def gaps(agents: pd.DataFrame) -> dict[str, float]:
     return dict(zip(("nash_gap", "nash_gap_upper"), shares, strict=True))
 
 
+def gain_eur_per_day(agents: pd.DataFrame) -> float:
+    """The numerator of `nash_gap`. A share can stay high while prices, and so this, fall a long way."""
+    made, best, _ = agents[COLUMNS].sum(skipna=False)
+    return float(np.maximum(best - made, 0.0))
+
+
 def gaps_by(agents: pd.DataFrame, column: str) -> dict[str, dict[str, float]]:
     """Such as {"nash_gap_by_zone": {"NORD": 0.3, ...}, "nash_gap_upper_by_zone": ...}."""
     table = pd.DataFrame({name: gaps(group) for name, group in agents.groupby(column, sort=False)})

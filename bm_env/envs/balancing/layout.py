@@ -14,10 +14,8 @@ from bm_env.grid.forecast_errors import Errors
 from bm_env.grid.system import System, offer_mw
 from bm_env.markets.balancing import Design
 from bm_env.markets.book import export_limits
-from bm_env.markets.merit_order import group_by_zone
-from bm_env.markets.pricing import PRICING
-from bm_env.scenario.arrays import day_indices, plant_costs, zone_index
-from bm_env.scenario.model import rules_of
+from bm_env.markets.design import design_of
+from bm_env.scenario.arrays import day_indices, plant_costs
 
 # Rows of `State.zone_log`. Money is what the operator pays upward, and is paid back downward.
 NEED, UNSERVED, UP_MW, DOWN_MW, UP_EUR, DOWN_EUR = range(6)
@@ -64,17 +62,7 @@ class State(NamedTuple):
 
 
 def make_market(system: System, options: BalancingOptions) -> Market:
-    scenario, rules = system.scenario, rules_of(system.scenario).market
-    zone = zone_index(scenario, scenario.plants.bus)
-    markup = [np.linspace(1, last, rules.levels) for last in (rules.max_up_markup, rules.min_down_markup)]
-    design = Design(
-        zone.astype(np.uint32),
-        *group_by_zone(zone, len(scenario.zones)),
-        markup=np.array(markup),
-        floor=rules.price_floor_eur_mwh,
-        cap=rules.price_cap_eur_mwh,
-        pricing=PRICING.index(options.pricing),
-    )
+    scenario, design = system.scenario, design_of(system.scenario, options.pricing)
     mw = offer_mw(system)
     export_mw = _export_mw(system) if options.network == "coupled" else np.zeros((*mw.shape[:3], 2))
     cost = plant_costs(scenario)

@@ -5,24 +5,34 @@ import numpy as np
 from bm_env.core.units import INTERVAL_H, Array
 from bm_env.envs.balancing.layout import UNSERVED, State
 from bm_env.envs.balancing.physics import Physics
+from bm_env.grid.network import Network
 from bm_env.grid.system import System
 from bm_env.markets.balancing import Design
 from bm_env.markets.nodal import TOLERANCE_MW, Bids, Dispatch, NodalMarket
 from bm_env.markets.pricing import PAY_AS_BID
+from bm_env.scenario.arrays import bus_index
+from bm_env.scenario.model import Scenario
+
+
+def nodal_market(scenario: Scenario, network: Network, design: Design) -> NodalMarket:
+    plants, flows = scenario.plants, (network.flow_per_mw[:, network.rated], network.flow_per_loop[:, network.rated])
+    return NodalMarket(
+        design, bus_index(scenario, plants.bus), np.argsort(plants.plant.to_numpy()), network.area, *flows
+    )
 
 
 class Nodal(Physics):
     def __init__(self, system: System, state: State, design: Design) -> None:
         super().__init__(system, state)
         network, envs = system.network, len(state.day)
-        rated = np.flatnonzero(np.isfinite(network.rating_mw))
-        rating, flow = network.rating_mw[rated], system.schedule.flow_mw[..., rated]
-        self._room_mw = np.stack([(-rating - flow).clip(max=0), (rating - flow).clip(min=0)], axis=2)
-        by_name = np.argsort(system.scenario.plants.plant.to_numpy())
-        flows = network.flow_per_mw[:, rated], network.flow_per_loop[:, rated]
-        self.market = NodalMarket(design, self.plant_bus, by_name, network.area, *flows)
+        self._room_mw, self.market = (
+            network.room_mw(system.schedule.flow_mw),
+            nodal_market(system.scenario, network, design),
+        )
         self._pay_as_bid, self._envs = design.pricing == PAY_AS_BID, np.arange(envs)
-        self._last = Dispatch(state.accepted_mw, np.zeros((envs, network.buses)), np.zeros((envs, len(flows[1]))))
+        self._last = Dispatch(
+            state.accepted_mw, np.zeros((envs, network.buses)), np.zeros((envs, len(network.flow_per_loop)))
+        )
         self.congested, self.downward = np.zeros(envs, bool), np.zeros(state.accepted_mw.shape, bool)
 
     def bids(self, envs: Array) -> Bids:

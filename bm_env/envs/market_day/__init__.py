@@ -1,0 +1,1 @@
+"""One day of all the markets in turn."""
