@@ -36,16 +36,18 @@ def monte_carlo(genes: Array, score: Score, generations: int, rng: np.random.Gen
 
 
 def genetic(genes: Array, score: Score, generations: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Binary tournaments, blend crossover, Gaussian mutation, and survival of the fittest of parents and children."""
+    """Binary tournaments, uniform crossover, Gaussian mutation, and survival of the fittest of parents and children."""
     fitness = score(genes)
     for _ in range(generations - 1):
         rivals = rng.integers(genes.shape[1], size=(2, 2, *fitness.shape))
         mother, father = (pick(genes, np.where(pick(fitness, a) >= pick(fitness, b), a, b)) for a, b in rivals)
-        children = mother + rng.uniform(-0.5, 1.5, genes.shape) * (father - mother)
+        # Each gene stays near one parent's: a blend of two good values often falls in the valley between them.
+        share = rng.integers(2, size=genes.shape) + rng.laplace(0, 0.05, genes.shape)
+        children = mother + share * (father - mother)
         mutated = rng.random(genes.shape) < min(0.5, 1 / genes.shape[2])
-        # Steps of all sizes, from a hundredth of the range up, so that it both explores and refines.
+        # Steps of all sizes, from a fiftieth of the range up, so that it both explores and refines.
         count = int(mutated.sum())
-        children[mutated] += rng.standard_normal(count) * 0.3 * 30.0 ** -rng.random(count)
+        children[mutated] += rng.standard_normal(count) * 0.2 * 10.0 ** -rng.random(count)
         children = children.clip(0, 1)
         genes, fitness = _fittest(genes, fitness, children, score(children))
     return genes, fitness
