@@ -9,7 +9,7 @@ from bm_env.cli.terminal import say, show
 from bm_env.core.errors import InputError
 from bm_env.core.files import check_vacant, new_folder
 from bm_env.studies.result import Result, write_json
-from bm_env.studies.validation import balancing, balancing_report
+from bm_env.studies.validation import balancing, balancing_report, day_ahead
 from bm_env.studies.validation.history import read_history
 
 FORMAT_VERSION = 1
@@ -31,7 +31,8 @@ def validate(
     Args:
         run: The folder of a run.
         files: Terna's imbalance volumes and prices, GME's balancing results, and day-ahead prices, in any order.
-        zone: The zone to compare. By default NORD, or else the first that both have.
+            A day-ahead run takes only day-ahead prices.
+        zone: Balancing: the zone to compare. By default NORD, or else the first that both have.
         first: The first day to use, such as 2023-09-01.
         last: The last day to use.
         out: The folder to write. By default, validation/ in the run's folder.
@@ -40,14 +41,30 @@ def validate(
     result, out = Result.load(run), out or run / "validation"
     check_vacant(out, VALIDATION_FILE, overwrite)
     settings = result.summary["settings"]
-    if settings["market"] != "balancing":
-        raise InputError(f"{run} is a run of the {settings['market']} market, and one of balancing is needed")
-    comparisons = balancing.compare(result, read_history(files, first, last), zone)
-    documents = {each.source: each.document() for each in comparisons}
+    if settings["market"] not in ("balancing", "day-ahead"):
+        raise InputError(f"{run} is a run of the {settings['market']} market; one of balancing or day-ahead is needed")
+    history = read_history(files, first, last)
+    if settings["market"] == "balancing":
+        comparisons = balancing.compare(result, history, zone)
+        documents, page = (
+            {each.source: each.document() for each in comparisons},
+            balancing_report.page(comparisons, settings),
+        )
+        tables = {
+            f"{each.source.capitalize()} in {each.zone}": (each.source, balancing_report.labelled(each.table()))
+            for each in comparisons
+        }
+    else:
+        if zone is not None:
+            raise InputError("--zone is for a balancing run; a day-ahead run is judged by the national price")
+        # The first day's yesterday lies before --from.
+        hours = day_ahead.compare(result, history, read_history(files, None, last) if first else None)
+        documents, page = {"pun": day_ahead.document(hours)}, day_ahead.page(hours, settings)
+        tables = {"PUN": ("pun", day_ahead.labelled(hours))}
     with new_folder(out, VALIDATION_FILE, overwrite) as draft:
-        (draft / "report.html").write_text(balancing_report.page(comparisons, settings), encoding="utf-8")
+        (draft / "report.html").write_text(page, encoding="utf-8")
         write_json({"format_version": FORMAT_VERSION, **documents, "settings": settings}, draft / VALIDATION_FILE)
-    for each in comparisons:
-        say("{} in {zone}, {from} to {to}".format(each.source.capitalize(), **documents[each.source]))
-        show(balancing_report.labelled(each))
+    for title, (source, table) in tables.items():
+        say("{}, {from} to {to}".format(title, **documents[source]))
+        show(table)
     say(f"Report: {out / 'report.html'}")

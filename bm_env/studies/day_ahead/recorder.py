@@ -41,7 +41,7 @@ class DayAheadRecorder(Recorder):
         return pd.DataFrame(
             {
                 "pun_eur_mwh": ratio(totals.pun_eur, totals.load_mwh),
-                "cost_eur_per_day": totals.pun_eur,
+                "paid_by_buyers_eur_per_day": totals.pun_eur,
                 "profit_eur_per_day": totals.profit_eur,
                 "shortage_share": np.nan_to_num(ratio(totals.shortage_mwh, totals.load_mwh)),
             }
