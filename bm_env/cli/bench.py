@@ -4,7 +4,7 @@ import pandas as pd
 
 from bm_env.cli.terminal import progress_bars, show
 from bm_env.core.errors import InputError, unknown
-from bm_env.studies.bench import ac, balancing, day_ahead, networks
+from bm_env.studies.bench import ac, balancing, day_ahead, networks, pool
 from bm_env.studies.result import as_json
 
 BENCHMARKS = {
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "coupled": networks.coupled_step,
     "nodal": networks.nodal_step,
     "day-ahead": day_ahead.scoring,
+    "pool": pool.million_bids,
     "ac": ac.ac_check,
 }
 

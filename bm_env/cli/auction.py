@@ -1,0 +1,102 @@
+"""`bm-env auction`."""
+
+import logging
+from pathlib import Path
+
+import pandas as pd
+import tyro
+
+from bm_env.cli.terminal import show
+from bm_env.core.errors import InputError
+from bm_env.core.figures import style
+from bm_env.core.files import new_file
+from bm_env.scenario.bids import read_bids
+from bm_env.scenario.columns import LARGEST
+from bm_env.scenario.reader import write_table
+from bm_env.studies.auction import curves, run_auction
+from bm_env.studies.result import as_json
+
+_PLOTS = (".png", ".svg", ".pdf")
+_HEADERS = {
+    "price": "price_eur_mwh",
+    "quantity": "quantity_mw",
+    "shortage": "shortage_mw",
+    "published_price": "published_price_eur_mwh",
+    "matched_price": "dearest_matched_offer_eur_mwh",
+}
+_log = logging.getLogger("bm_env")
+
+
+def auction(
+    bids: tyro.conf.Positional[Path],
+    demand: float | None = None,
+    json: bool = False,
+    plot: Path | None = None,
+    out: Path | None = None,
+    coupling: Path | None = None,
+    transits: Path | None = None,
+    matched: bool = False,
+    overwrite: bool = False,
+) -> None:
+    """Clear bids at one price per period.
+
+    Args:
+        bids: A table of side (buy, sell), price and quantity; GME's DomandaOfferta XML; or OMIE's curve file.
+        demand: Buy this many MW in each period, whatever the price: the asymmetric pool.
+        json: Print JSON instead of a table.
+        plot: Draw supply and demand into this .png, .svg or .pdf file.
+        out: Write each bid with its accepted quantity into this .csv file.
+        coupling: GME's MarketCoupling XML. By default, the one beside the curves.
+        transits: GME's Transiti XML, for periods with split zones. By default, the one beside the curves.
+        matched: Clear OMIE's matched curves instead of the offered ones.
+        overwrite: Replace the plot and the table if they exist.
+    """
+    if demand is not None and not 0 <= demand <= LARGEST:
+        raise InputError(f"--demand must be from 0 to {LARGEST:g} MW, not {demand:g}")
+    for option, path, suffixes in (("--plot", plot, _PLOTS), ("--out", out, (".csv",))):
+        if path:
+            _check_target(option, path, suffixes, bids, overwrite)
+    result = run_auction(read_bids(bids, demand is not None, coupling, transits, matched), demand)
+    if plot:
+        with style():
+            figure = curves(result, demand)
+            with new_file(plot) as draft:
+                figure.savefig(draft, dpi=150 if len(result.periods) < 10 else 90)
+    if out:
+        with new_file(out) as draft:
+            write_table(result.bids.rename_axis("row").reset_index(), draft)
+    periods = result.periods
+    if not result.optimal:
+        _log.warning("All conditions hold, but the search stopped early: other withdrawals may give more welfare")
+    if "published_price" in periods:
+        gap = (periods.price - periods.published_price).abs()
+        if missed := (periods.published_price.notna() & ~(gap < 0.005)).sum():
+            _log.warning("%d of %d prices differ from the published ones", missed, len(periods))
+    if json:
+        rows = periods.to_dict("records")
+        print(as_json({**(rows[0] if len(rows) == 1 else {}), "optimal": result.optimal, "periods": rows}))
+        return
+    show(_readable(periods))
+    if "withdrawn" in result.bids:
+        print(f"Bids withdrawn to meet conditions: {result.bids.withdrawn.sum()}")
+    if idle := periods.price.isna().sum():
+        print(f"Nothing is traded in {idle} of {len(periods)} auctions, which leaves no price")
+
+
+def _check_target(option: str, path: Path, suffixes: tuple[str, ...], bids: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(f"{option} needs a file name that ends in {' or '.join(suffixes)}, not {path}")
+    if path.exists() and bids.exists() and path.samefile(bids):
+        raise InputError(f"{option} would replace the bids in {path}; choose another name")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another name, or add --overwrite")
+
+
+def _readable(periods: pd.DataFrame) -> pd.DataFrame:
+    """Prices to the cent at least, and without a list of zones that is the same in every row."""
+    shown = periods.drop(columns="zone") if "zone" in periods and periods.zone.nunique() == 1 else periods.copy()
+    for name in shown.select_dtypes(float):
+        values = shown[name]
+        digits = 2 if name == "welfare_eur" or values.round(2).equals(values) else 3
+        shown[name] = values.map(f"{{:z,.{digits}f}}".format, na_action="ignore")
+    return shown.rename(columns=_HEADERS)
