@@ -142,7 +142,7 @@ def test_a_day_ahead_bid_is_credited_with_its_hours_later_profit():
     assert env.credits()[24:].sum(0).min() >= 0
 
 
-@pytest.mark.parametrize(("learner", "days"), [("roth-erev", 40), ("ppo", 96)])
+@pytest.mark.parametrize(("learner", "days"), [("roth-erev", 60), ("ppo", 96)])
 def test_a_monopolist_learns_to_beat_random_play(learner, days):
     lone = system(
         {"hub": "Z"},
@@ -151,7 +151,7 @@ def test_a_monopolist_learns_to_beat_random_play(learner, days):
         settings={"market": {"levels": 4}},
     )
     options = {"market": "market-day", "stages": ["day-ahead", "intraday"], "evaluate": 20}
-    params = {"recency": 0.3} if learner == "roth-erev" else {"batch": 480}
+    params = {} if learner == "roth-erev" else {"batch": 480}
     result = bm_env.run(lone, learner, train=days, params=params, **options)
     assert (
         result.summary["profit_eur_per_day"] > 1.1 * bm_env.run(lone, "random", **options).summary["profit_eur_per_day"]

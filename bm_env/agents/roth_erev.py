@@ -25,7 +25,7 @@ class RothErevParams(Settings):
     variant: Literal["nicolaisen", "printed", "softmax"] = "nicolaisen"
     recency: float = Field(default=0.1, gt=0, lt=1)
     experimentation: float = Field(default=0.2, ge=0, lt=1)
-    initial: float = Field(default=1.0, gt=0)
+    initial: float | None = Field(default=None, gt=0)  # by default 1, or ten usual rewards where every bid earns
     cooling: float = Field(default=1000.0, gt=0)
 
 
@@ -34,7 +34,9 @@ class RothErev(Learner):
     _tabular = True
 
     def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
-        super().__init__(seats, seed, **params)
+        # Where every bid earns, the papers' settings would make the first level tried the only one.
+        patient = {} if seats.sparse_rewards else {"recency": max(0.02, 1 / seats.num_levels / 2)}
+        super().__init__(seats, seed, **(patient | params))
         least = 1 + self.params.experimentation / self.params.recency
         if self.params.variant != "printed" and seats.num_levels < least:
             raise InputError(
@@ -42,7 +44,9 @@ class RothErev(Learner):
                 f"= {least:g}, unplayed propensities grow without bound; raise recency"
             )
         self._waiting: list[Any] = []  # the day's steps, where profit comes late
-        self.propensities = tables.new_table(seats, self.params.initial)
+        self.propensities = tables.new_table(seats, self.params.initial or 1.0)
+        if self.params.initial is None and not seats.sparse_rewards:
+            self.propensities *= 10 * seats.reward_scale_eur[:, None, None]
         self.weights = tables.new_table(seats, 1.0) if self.params.variant == "softmax" else self.propensities
 
     def act(self, observations: Array, situations: Array) -> Array:

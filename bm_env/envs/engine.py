@@ -34,6 +34,7 @@ class Seats:
     reward_scale_eur: Array  # [agent]: a reward of the usual size
     sequential: bool  # whether an action changes later steps
     delayed: bool = False  # whether its main effect comes many steps later
+    sparse_rewards: bool = True  # whether most bids earn nothing
 
     @property
     def num_agents(self) -> int:

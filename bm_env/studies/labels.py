@@ -47,7 +47,7 @@ def number(value: Any) -> str:
         return "–"
     if not isinstance(value, Real) or isinstance(value, bool):
         return str(value)
-    size = abs(float(value))
+    size = round(abs(float(value)), 9)
     digits = 0 if size >= 1000 or size % 1 == 0 else 1 if size >= 100 else 2 if size >= 1 else 4
     return f"{round(float(value), digits) + 0.0:,.{digits}f}"
 

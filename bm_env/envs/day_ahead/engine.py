@@ -57,6 +57,7 @@ class DayAheadEngine(Engine):
             markups=MARKUPS[None],
             reward_scale_eur=self._view.reward_scale_eur,
             sequential=False,
+            sparse_rewards=False,
         )
         self.leading_agent = self.seats.agents[0]
         self.roster = pd.DataFrame({"agent": self.seats.agents, "name": companies})

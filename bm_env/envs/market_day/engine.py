@@ -50,6 +50,7 @@ class MarketDayEngine(Engine):
             reward_scale_eur=np.maximum(stake, 1.0),
             sequential=True,
             delayed=True,
+            sparse_rewards=False,
         )
         self.leading_agent = self.seats.agents[stake.argmax()]
         zones = np.array(self.scenario.zones, object)[venue.zone]
