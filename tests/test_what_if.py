@@ -95,6 +95,12 @@ def test_mistakes_are_named(home, text, message):
         what_if(home, text)
 
 
+def test_a_retired_plants_contracts_end(tmp_path):
+    contracts = pd.DataFrame({"seller": ["north coal", "south oil"], "mw": 10, "price_eur_mwh": 50})
+    restless().replace(contracts=contracts).save(tmp_path / "base")
+    assert list(what_if(tmp_path, 'retire = [{ technology = "coal" }]').contracts.seller) == ["south oil"]
+
+
 def test_bases_chain_but_not_in_a_circle(home):
     (folder := home / "inner").mkdir()
     (folder / "scenario.toml").write_text('base = "../base"\nretire = [{ name = "battery" }]')

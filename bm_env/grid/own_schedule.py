@@ -98,7 +98,7 @@ def _balancing_sites(scenario: Scenario, network: Network, given_mw: Array, outp
         site_mw[:, loads] *= (supply_mw / (site_mw @ loads).clip(min=1e-9))[:, None]
     if curtailed_mw:
         _log.warning("%s: the schedule's surplus curtails %s MWh", path, f"{curtailed_mw * INTERVAL_H:,.0f}")
-    return site_mw
+    return np.asarray(site_mw)
 
 
 def schedule_table(scenario: Scenario, schedule: Schedule) -> pd.DataFrame:

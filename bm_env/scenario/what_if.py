@@ -130,7 +130,7 @@ class _Draft:
     """The tables while they change. They are checked together at the end."""
 
     def __init__(self, base: Scenario) -> None:
-        self.tables = {name: getattr(base, name) for name in (*_NAME_IN, "days", "transfers")}
+        self.tables = {name: getattr(base, name) for name in (*_NAME_IN, "days", "transfers", "contracts")}
         self._buses, self._zones, self._fuels = base.buses, base.zones, rules_of(base).fuel_eur_mwh
         self._zone_of = self._buses.set_index("bus").zone
 
@@ -146,6 +146,10 @@ class _Draft:
     def retire(self, selection: Selection) -> None:
         for name, chosen in self._select(selection).items():
             self.tables[name] = self.tables[name][~chosen]
+        contracts, buyers = self.tables["contracts"], ["", *self.tables["sites"].site]
+        self.tables["contracts"] = contracts[
+            contracts.seller.isin(self.tables["plants"].plant) & contracts.buyer.isin(buyers)
+        ]
 
     def change(self, change: Change) -> None:
         if not change.set and "scale" not in change.model_fields_set:
