@@ -65,5 +65,6 @@ def particle_swarm(genes: Array, score: Score, generations: int, rng: np.random.
         genes = moved.clip(0, 1)
         velocity[genes != moved] *= -0.5
         scored = score(genes)
-        best, fitness = np.where((scored >= fitness)[..., None], genes, best), np.maximum(scored, fitness)
+        # A tie moves nothing: where no bid earns, the swarm would drift to the edge, and bid at cost.
+        best, fitness = np.where((scored > fitness)[..., None], genes, best), np.maximum(scored, fitness)
     return best, fitness

@@ -18,7 +18,7 @@ class SearchParams(Settings):
     generations: int = Field(default=2, ge=1)  # per round: an agent scores population × generations candidates
     choose: Literal["fitness", "frequency"] = "fitness"
     fitness: int = Field(default=2, ge=1, le=2)  # 2 is profit; 1 favours low bids
-    recall: int = Field(default=50, ge=1)  # frozen, it draws one of its last replies: this many, or a third of all
+    recall: int = Field(default=50, ge=1)  # frozen, it draws one of its last replies, at most this many
 
 
 class Search(Learner):
@@ -56,7 +56,9 @@ class Search(Learner):
 
     def act(self, observations: Array, situations: Array) -> Array:
         rounds = self.rounds[situations, self._agents]
-        back = self.rng.integers((rounds // 3).clip(1, self.params.recall)) if self.frozen else 0
+        # A level or two are found in one round, but a company's many take long to leave their random start.
+        settled = rounds // 3 if self.seats.num_slots > 2 else rounds
+        back = self.rng.integers(settled.clip(1, self.params.recall)) if self.frozen else 0
         recalled = (rounds - 1 - back) % self.params.recall
         levels: Array = self.replies[situations, self._agents, recalled].astype(np.int64)
         return levels if self.seats.action_shape else levels[..., 0]
