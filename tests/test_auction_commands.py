@@ -49,7 +49,9 @@ def test_the_examples(ask):
 
 
 def test_an_income_counts_over_periods_in_any_order(ask, tmp_path):
-    text = "side;price;quantity;hour;seller;min_income_eur\nsell;10,5;4;10;A;{}\nbuy;99;4;10\nsell;20;1;2;A\nbuy;99;1;2"
+    text = (
+        "side;price;quantity;hour;seller;min_income_eur\nsell;10,5;4;10;A;{}\nbuy;99;4;10.0\nsell;20;1;2;A\nbuy;99;1;2"
+    )
     for income, prices in ((62, [20, 10.5]), (63, [None, None])):
         periods = ask("auction", write(tmp_path / "bids.csv", text.format(income)))["periods"]
         assert [row["price"] for row in periods] == prices
@@ -73,6 +75,7 @@ def test_files_are_written_and_never_replaced_unasked(ask, tmp_path, capsys):
         ("auction", "price,quantity\n1,1", "'side' is missing"),
         ("auction", "side,price,quantity\nsell,1,-1", "below 0"),
         ("auction", "side,price,quantity,period\nsell,1,1,1\nbuy,2,1,", "row 3, column period"),
+        ("auction", "side,price,quantity,period\nsell,1,1,1\nbuy,2,1,n/a", "row 3, column period"),
         ("auction", "side,price,quantity,min_income_eur\nbuy,1,1,5", "only sellers"),
         ("auction", "side,price,quantity,bidder,min_income_eur\nsell,1,1,A,5\nsell,1,1,A,6", "differs"),
         ("auction --demand 1", "price,quantity,indivisible\n1,2,yes", "symmetric pool"),

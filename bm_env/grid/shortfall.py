@@ -52,7 +52,7 @@ def expected_unserved_mwh(system: System) -> Array:
         unserved_mw[..., own] = short_mw[..., None] * _shares(parts_mw.clip(min=0))  # a bias can make a part negative
     by_hour = unserved_mw[..., is_load].reshape(len(load_mw), HOURS, INTERVALS_PER_HOUR, is_load.sum())
     given_mwh = sites.reindex(columns=["eens_mwh"]).eens_mwh.to_numpy(float)[is_load]
-    return np.where(np.isnan(given_mwh), by_hour.sum(2) * INTERVAL_H, given_mwh)
+    return np.asarray(np.where(np.isnan(given_mwh), by_hour.sum(2) * INTERVAL_H, given_mwh))
 
 
 def _shares(weights: Array) -> Array:
@@ -74,7 +74,7 @@ def _out_chance(system: System) -> Array:
     hazard = -np.expm1(-system.scenario.plants.trips_per_year.to_numpy() / (365 * INTERVALS))
     lasts = round(rules_of(system.scenario).plants.outage_h / INTERVAL_H)
     trips = hazard * (system.schedule.output_mw > 0)
-    out = np.zeros_like(trips)
+    out = np.zeros(trips.shape)
     for interval in range(INTERVALS):
         still_out = trips[:, max(interval - lasts + 1, 0) : interval].sum(1)
         trips[:, interval] *= 1 - still_out

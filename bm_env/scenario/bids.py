@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from bm_env.core.errors import InputError
-from bm_env.scenario.columns import Column, refuse_first
+from bm_env.scenario.columns import Column, refuse_first, typed
 from bm_env.scenario.gme_curves import read_gme_curves
 from bm_env.scenario.gme_periods import is_xml
 from bm_env.scenario.reader import has_columns, read_table
@@ -28,7 +28,7 @@ _COLUMNS = (
 _OMIE = (
     Column("Hora", "text", aliases=("Periodo",)),
     Column("Fecha", "text"),
-    Column("Pais", "text", aliases=("País",)),
+    Column("Pais", "text", choices=("MI", "ES", "PT"), aliases=("País",)),
     Column("Tipo Oferta", "text", choices=("C", "V")),
     Column("Energía Compra/Venta", low=0, aliases=("Energia Compra/Venta", "Potencia Compra/Venta")),
     Column("Precio Compra/Venta"),
@@ -57,8 +57,9 @@ def read_bids(
         bids = bids[~buys].drop(columns="published_price", errors="ignore")
     if bids.empty:
         raise InputError(f"{path}: no {'offers to sell' if only_sellers else 'bids'}")
-    if "period" in bids and bids.period.astype(str).str.fullmatch(r"[0-9]{1,9}").all():
-        bids = bids.astype({"period": int})
+    if "period" in bids and bids.period.dtype == object and pd.to_numeric(bids.period, errors="coerce").notna().any():
+        # Among numbered periods, a stray "n/a" or "1.0" would quietly become an auction of its own.
+        bids = bids.assign(period=typed(bids, [Column("period", "whole")], path).period)
     return bids
 
 

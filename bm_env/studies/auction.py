@@ -38,7 +38,7 @@ def run_auction(bids: pd.DataFrame, demand_mw: float | None) -> Auction:
             conditions.Bids(price, mw, buys, book, full.indivisible.to_numpy(), seller), incomes
         )
         bids = bids.assign(withdrawn=withdrawn) if conditional else bids
-        figures = {"welfare_eur": np.bincount(book, np.where(buys, price, -price) * accepted)}
+        figures: dict[str, Any] = {"welfare_eur": np.bincount(book, np.where(buys, price, -price) * accepted)}
     elif conditional:
         raise InputError("indivisible bids and minimum incomes need the symmetric pool: bid the demand, as a purchase")
     else:
