@@ -10,8 +10,8 @@ from bm_env.cli.terminal import say, show
 from bm_env.core.errors import InputError
 from bm_env.core.files import check_vacant
 from bm_env.scenario.model import SETTINGS_FILE, Scenario
-from bm_env.studies.labels import label
 from bm_env.studies.validation import fit as fitting
+from bm_env.studies.validation.balancing_report import labelled
 from bm_env.studies.validation.history import NEED, read_history, span, zone_named
 
 
@@ -49,5 +49,5 @@ def fit(
     before, after = base.settings["errors"], found.scenario.settings["errors"]
     changed = [(name, before[name], value) for name, value in after.items() if value != before[name]]
     show(pd.DataFrame(changed, columns=["setting", "before", "fitted"]))
-    show(found.moments.assign(figure=found.moments.figure.map(label)))
+    show(labelled(found.moments))
     say("\n".join([*found.notes, f"Wrote {out}"]))

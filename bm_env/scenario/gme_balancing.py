@@ -16,7 +16,7 @@ _TAG = "ServiziDispacciamento"
 # Plants sell upward energy and buy downward energy. Revoked volumes undo earlier orders, and are left out.
 _CSV = (
     *CSV_KEYS,
-    Column("servicetype", "text"),
+    Column("servicetype", "text", choices=("AS", "RS", "TT")),
     Column("up_mwh", aliases=("volumessoldnotrevoked",)),
     Column("down_mwh", aliases=("volumespurchasednotrevoked",)),
     Column("averagesellingprice", default=nan),
@@ -33,12 +33,14 @@ def read_results(path: Path) -> pd.DataFrame:
     if is_xml(path):
         return _totals(path)
     table = read_table(path, _CSV)
-    table = table[table.servicetype.str.upper() != "TT"]  # the sum of the other services, without prices
+    table = table[table.servicetype != "TT"]  # the sum of the other services, without prices
     if table.empty:
         raise InputError(f"{path}: the table has no rows of the services AS and RS")
     rows = periods(table.flowdate, table.hour, table.period, path).join(table[["zone", "up_mwh", "down_mwh"]])
-    rows["up_eur"] = table.up_mwh * table.averagesellingprice
-    rows["down_eur"] = table.down_mwh * table.averagepurchasingprice
+    rows["zone"] = rows.zone.str.upper()
+    for side, price in (("up", table.averagesellingprice), ("down", table.averagepurchasingprice)):
+        refuse_first(path, price.isna() & (rows[f"{side}_mwh"] != 0), price, "will not do: energy needs its price")
+        rows[f"{side}_eur"] = rows[f"{side}_mwh"] * price
     rows = rows[~rows.assign(service=table.servicetype).duplicated()]
     return rows.groupby(["time", "minutes", "zone"], as_index=False).sum(min_count=1)
 

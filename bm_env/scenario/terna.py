@@ -8,10 +8,11 @@ from bm_env.core.errors import InputError
 from bm_env.core.units import INTERVAL_H
 from bm_env.scenario.columns import Column, refuse_first
 from bm_env.scenario.dates import localize, parse_times
-from bm_env.scenario.reader import read_table
+from bm_env.scenario.reader import has_columns, read_table
 
+_ITALIAN_DATE = Column("Data Riferimento", "text", aliases=("Data di riferimento",))
 _KEYS = (
-    Column("reference_date", "text", aliases=("Data Riferimento", "Data di riferimento")),
+    Column("reference_date", "text", aliases=(_ITALIAN_DATE.name, *_ITALIAN_DATE.aliases)),
     Column("macrozone", "text", aliases=("Macrozona",)),
 )
 VOLUMES = (*_KEYS, Column("zonal_aggregate_unbalance_MWh", aliases=("Sbilanciamento aggregato zonale [MWh]",)))
@@ -43,8 +44,8 @@ def read_plain_need(path: Path) -> pd.DataFrame:
 
 def _keys(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     texts, zone = table.reference_date, table.macrozone.str.upper().replace("SUD", SOUTH)
-    # Terna puts the day first, as points always do. Only a file saved again elsewhere can show the other order.
-    if not texts.str.match(r"\d\d?/(?:1[3-9]|[23]\d)/").any():
+    # Under its Italian header Terna puts the day first, as points always do, unless the file shows otherwise.
+    if has_columns(path, [_ITALIAN_DATE]) and not texts.str.match(r"\d\d?/(?:1[3-9]|[23]\d)/").any():
         texts = texts.str.replace(r"^(\d\d?)/(\d\d?)/", r"\1.\2.", regex=True)
     times = parse_times(texts, path)
     return pd.DataFrame({"time": localize(times, path, zone) if len(times) else times, "zone": zone})

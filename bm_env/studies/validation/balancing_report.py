@@ -19,12 +19,23 @@ _RATIOS = (
     "A ratio divides each quarter-hour's price by its own day-ahead price: the published one for real prices, and the "
     "cost of the zone's dearest scheduled plant for simulated ones. Figures that the files do not give are left out."
 )
+_NAMES = {
+    "need_mean_mw": "Mean of need, MW",
+    "need_std_mw": "Standard deviation of need, MW",
+    "need_lag_one": "Lag-one correlation of need",
+    "need_tail_ratio": "Tail ratio of need (1 if normal)",
+    "up_mwh_per_day": "Upward energy, MWh a day",
+    "down_mwh_per_day": "Downward energy, MWh a day",
+    "up_price_ratio": "Upward price over day-ahead, median",
+    "down_price_ratio": "Downward price over day-ahead, median",
+    "median_price_eur_mwh": "Median price of both sides, €/MWh",
+    "day_ahead_median_price_eur_mwh": "Median day-ahead price, €/MWh",
+}
 _PANELS = ("up_mwh", "down_mwh", "up_price_eur_mwh", "down_price_eur_mwh")
 
 
-def labelled(comparison: Comparison) -> pd.DataFrame:
-    table = comparison.table()
-    return table.assign(figure=table.figure.map(label))
+def labelled(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(figure=[_NAMES.get(name, label(name)) for name in table.figure])
 
 
 def page(comparisons: list[Comparison], settings: dict[str, Any]) -> str:
@@ -32,7 +43,7 @@ def page(comparisons: list[Comparison], settings: dict[str, Any]) -> str:
         sections = []
         for each in comparisons:
             title = "{} in {}, {from} to {to}".format(each.source.capitalize(), each.zone, **span(each.real))
-            sections.append(Section(title, _SOURCES[each.source], _quartiles(each), [labelled(each)]))
+            sections.append(Section(title, _SOURCES[each.source], _quartiles(each), [labelled(each.table())]))
         lead = f"Bars span the quartiles of each hour over the days, and a line marks the median. {_RATIOS}"
         return render_page(f"{settings['scenario']}: {settings['learner']} beside the real market", lead, sections)
 
