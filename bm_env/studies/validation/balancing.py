@@ -132,7 +132,7 @@ def _clearing_price(system: System, zone: str) -> Array:
     running = inside & (schedule.output_mw > _RESIDUE_MW)
     dearest = np.where(running, plant_costs(scenario)[:, None], -np.inf).max(-1)
     marginal = schedule.price_eur_mwh[..., (scenario.buses.zone == zone).to_numpy()].mean(-1)
-    return np.where(running.any(-1), dearest, marginal)
+    return np.asarray(np.where(running.any(-1), dearest, marginal))
 
 
 def real_imbalance(history: History, zone: str, zones: list[str]) -> pd.DataFrame:
