@@ -1,7 +1,10 @@
 """The day-ahead market, against HiGHS and by hand."""
 
+from pathlib import Path
+
 import gymnasium
 import numpy as np
+import pandas as pd
 import pytest
 from pettingzoo.test import parallel_api_test
 from scipy.optimize import linprog
@@ -167,3 +170,10 @@ def test_mistakes_are_named():
         day_ahead_v0.env(forward_fraction=[0.1, 0.2])
     with pytest.raises(InputError, match="genco_1"):
         first_hour(owned(), {"genco_0": [0] * 4, "genco_1": [0] * 4, "genco_2": [0]})
+
+
+def test_the_defaults_are_the_best_fit():
+    best = pd.read_csv(Path(__file__).parents[1] / "experiments/pun-fit.csv").nsmallest(1, "rmsd_eur_mwh").iloc[0]
+    options = day_ahead_v0.vector_env(owned(), 1).options
+    assert (options.availability, options.cost_curvature) == (best.availability, best.cost_curvature)
+    assert options.forward_fraction == tuple(map(float, best.forward_fraction.split()))
