@@ -28,8 +28,12 @@ def clear_sides(zone: Array, price: Array, mw: Array, need_mw: Array) -> tuple[A
 
 def clear_apart(zone: Array, price: Array, mw: Array, demand_mw: Array) -> tuple[Array, Array]:
     """Each zone buys its demand [..., zone] from its own cheapest offers."""
-    upward = (np.array(np.broadcast_to(array, mw.shape), order="C").reshape(-1, 1, len(zone)) for array in (price, mw))
-    accepted, uncovered = clear_sides(zone, *upward, np.array(demand_mw, order="C").reshape(-1, demand_mw.shape[-1]))
+    keys, offered = (
+        np.array(np.broadcast_to(array, mw.shape), order="C").reshape(-1, 1, len(zone)) for array in (price, mw)
+    )
+    accepted, uncovered = clear_sides(
+        zone, keys, offered, np.array(demand_mw, order="C").reshape(-1, demand_mw.shape[-1])
+    )
     return accepted.reshape(mw.shape), uncovered.reshape(demand_mw.shape)
 
 

@@ -126,7 +126,8 @@ class DayAheadEngine(Engine):
     def accepted(self) -> Array:
         plants, accepted = self.layout.plants, np.zeros(self.last.levels.shape, bool)
         sold = (self.last.output_mw > self.layout.hours.must_mw[self.last.hour])[:, plants.offer]
-        np.logical_or.at(accepted, (slice(None), plants.company, plants.slot), sold)
+        env, plant = np.nonzero(sold)
+        accepted[env, plants.company.to_numpy()[plant], plants.slot.to_numpy()[plant]] = True
         return accepted
 
     def sides(self) -> Array:

@@ -79,7 +79,7 @@ class Trading:
         given, wanted = forecast.clip(min=0) @ venue.site_in_zone, -forecast.clip(max=0) @ venue.site_in_zone
         zones, cap = np.arange(given.shape[-1]), venue.design.cap
         # Given infeed is curtailed at a price of 0, and load is shed at the cap.
-        offers = [
+        offers: list[tuple[Array, Array | float, Array]] = [
             *zip([venue.zone] * len(prices), prices, blocks_mw, strict=True),
             (zones, 0.0, given),
             (zones, cap + 1e-6, wanted),
