@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from bm_env.agents.deep import Deep
 from bm_env.agents.learner import Learner
 from bm_env.agents.regret_matching import RegretMatching
 from bm_env.agents.search import Search
@@ -36,6 +37,8 @@ class MarketKind(NamedTuple):
 
 def _day_ahead_budget(engine: DayAheadEngine, learner: Learner) -> int:
     """A round of replies clears each hour thousands of times, and a table learns each date apart."""
+    if isinstance(learner, Deep):  # which scores every level of every slot, so that a day is slow
+        return min(learner.train_days, 240)
     rounds = 30 if isinstance(learner, Search | RegretMatching) else learner.train_days
     return rounds * (len(engine.days) if learner._tabular and engine.days_apart else 1)
 
