@@ -49,7 +49,7 @@ class MarketDayRecorder(Recorder):
         return pd.DataFrame(
             {
                 "pun_eur_mwh": ratio(totals.day_ahead_eur, totals.load_mwh),
-                "buyers_cost_eur_per_day": totals.loads_eur,
+                "paid_by_buyers_eur_per_day": totals.loads_eur,
                 "profit_eur_per_day": totals.profit_eur,
                 **{
                     f"{name}_cost_eur_per_day": totals[f"{name}_eur"] for name in ("redispatch", "reserve", "balancing")
