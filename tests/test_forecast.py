@@ -11,7 +11,8 @@ from bm_env.cli.main import main
 from bm_env.envs.balancing.engine import BalancingEngine
 from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.grid.own_schedule import read_schedule
-from bm_env.studies.balancing.forecast import forecast_engine, make_forecast
+from bm_env.studies.balancing.forecast import make_forecast
+from bm_env.studies.balancing.forecast_engine import forecast_engine
 
 
 @pytest.fixture(scope="module")

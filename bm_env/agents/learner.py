@@ -73,6 +73,7 @@ class Learner:
     Params: ClassVar[type[Settings]] = Settings
     train_days: int = 3000  # the default budget
     _tabular: ClassVar[bool] = False  # never reads observations, and learns each situation apart
+    _trained_under: Mapping[str, Any] = {}  # the market and its options, if a run trained it
 
     def __init__(self, seats: Seats, seed: int = 0, **params: Any) -> None:
         self.seats, self.rng, self.frozen = seats, np.random.default_rng(seed), False

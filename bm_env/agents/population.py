@@ -82,5 +82,6 @@ def snapshot(learner: Learner, seed: int) -> Learner:
         copy = type(original)(original.seats, own_seed, **original.params.model_dump())
         copy.restore({name: np.array(array) for name, array in original.state().items()})
         copy.freeze()
+        copy._trained_under = original._trained_under
         copies.append(Member(copy, index, plays))
     return combined(learner.seats, copies)

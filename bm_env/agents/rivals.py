@@ -12,6 +12,7 @@ from bm_env.agents.catalogue import make_learner
 from bm_env.agents.learner import Feedback, Learner
 from bm_env.agents.population import Member, Population, members_of, seeds
 from bm_env.agents.storage import load_policy
+from bm_env.agents.suitability import check_game, game_of, warn_of_other_options
 from bm_env.core.errors import InputError
 from bm_env.core.files import PathLike
 from bm_env.core.units import Array
@@ -30,6 +31,8 @@ class AgainstRivals:
         self.seats = engine.seats.only(self.index)
         others = np.setdiff1d(np.arange(engine.num_agents), self.index)
         self._given = _as_learner(rivals, engine.seats, others) if len(others) else None
+        if self._given is not None:
+            warn_of_other_options(self._given, engine)
         self.rivals: Learner | None = None
         self._observations: Array | None = None
 
@@ -67,9 +70,7 @@ class AgainstRivals:
 def _as_learner(rivals: Rivals, seats: Seats, others: Array) -> Learner:
     """A learner for all seats, whose levels count only for `others`."""
     if isinstance(rivals, Learner):
-        for what in ("agents", "feature_names", "num_levels", "action_shape", "num_situations"):
-            if getattr(rivals.seats, what) != getattr(seats, what):
-                raise InputError(f"the rivals were made for another market: their {what} and this one's differ")
+        check_game(game_of(rivals.seats), seats, "the rivals are for another market: ")
         return rivals
     if isinstance(rivals, type) or (isinstance(rivals, str) and not _is_file(rivals)):
         # Only the others' seats: a shared network would otherwise credit its own bids with the outsider's profit.

@@ -12,6 +12,7 @@ import numpy as np
 from bm_env.agents.catalogue import LEARNERS, learner_class, learner_name
 from bm_env.agents.learner import Learner
 from bm_env.agents.population import Member, combined, members_of, seeds
+from bm_env.agents.suitability import check_game, game_of
 from bm_env.core import limits
 from bm_env.core.errors import InputError
 from bm_env.core.files import PathLike, check_version, new_file
@@ -23,45 +24,34 @@ POLICY_FILE = "policy.npz"
 _NUMBERS = "biufc"  # NumPy's kinds of dtype
 
 
-def _game(seats: Seats) -> dict[str, Any]:
-    """What a policy and a market must agree on."""
-    return {
-        "agents": seats.num_agents,
-        "levels": seats.num_levels,
-        "action shape": list(seats.action_shape),
-        "situations": seats.num_situations,
-        "features": list(seats.feature_names),
-    }
-
-
 def save_policy(learner: Learner, path: PathLike) -> None:
     arrays: dict[str, Any] = {}
     members = []
     for number, (member, index, plays) in enumerate(members_of(learner)):
         name = learner_name(type(member))
         members.append(
-            {"learner": name, "params": member.params.model_dump(), "agents": index.tolist(), "plays": plays.tolist()}
+            {
+                "learner": name,
+                "params": member.params.model_dump(),
+                "agents": index.tolist(),
+                "plays": plays.tolist(),
+                "trained_under": dict(member._trained_under),
+            }
         )
         for key, array in member.state().items():
             arrays[f"{number}/{key}"] = np.asarray(array)
             if np.asarray(array).dtype.kind not in _NUMBERS:
                 raise InputError(f"{name}: state()[{key!r}] must be an array of numbers")
-    header = {"format_version": FORMAT_VERSION, "game": _game(learner.seats), "members": members}
+    header = {"format_version": FORMAT_VERSION, "game": game_of(learner.seats), "members": members}
     with new_file(Path(path)) as draft, draft.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
 def load_policy(path: PathLike, seats: Seats, seed: int = 0, trusted: Sequence[type[Learner]] = ()) -> Learner:
     """The frozen policy in a file or a run's folder. Only built-in and `trusted` classes are used."""
-    path = Path(path) / POLICY_FILE if Path(path).is_dir() else Path(path)
+    path, header, arrays = _open(path)
     with _naming(path):
-        header, arrays = _read(path)
-        version = header["format_version"]
-    check_version(version, FORMAT_VERSION, path)
-    with _naming(path):
-        for what, here in _game(seats).items():
-            if header["game"][what] != here:
-                raise InputError(f"made for {what} {header['game'][what]}, but this market has {here}")
+        check_game(header["game"], seats)
         members = []
         for number, entry in enumerate(header["members"]):
             index, own_seed = np.array(entry["agents"], np.int64), seeds(seed, number + 1)[number]
@@ -72,6 +62,7 @@ def load_policy(path: PathLike, seats: Seats, seed: int = 0, trusted: Sequence[t
             if entry["learner"] in LEARNERS and not all(np.isfinite(array).all() for array in state.values()):
                 raise ValueError("it holds a number that is not finite")
             learner.restore(state)
+            learner._trained_under = _trained_under(entry)
             members.append(Member(learner, index, np.array(entry["plays"], bool)))
         played = np.concatenate([member.agents[member.plays] for member in members])
         if sorted(played) != list(range(seats.num_agents)):
@@ -79,6 +70,26 @@ def load_policy(path: PathLike, seats: Seats, seed: int = 0, trusted: Sequence[t
     policy = combined(seats, members)
     policy.freeze()
     return policy
+
+
+def trained_under(path: PathLike) -> dict[str, Any]:
+    """The market and options that a policy file records: in a mix, those of the first learner that has any."""
+    path, header, _ = _open(path)
+    with _naming(path):
+        return next(filter(None, map(_trained_under, header["members"])), {})
+
+
+def _trained_under(entry: Any) -> dict[str, Any]:
+    return {**dict(entry).get("trained_under", {})}
+
+
+def _open(path: PathLike) -> tuple[Path, Any, dict[str, Array]]:
+    path = Path(path) / POLICY_FILE if Path(path).is_dir() else Path(path)
+    with _naming(path):
+        header, arrays = _read(path)
+        version = header["format_version"]
+    check_version(version, FORMAT_VERSION, path)
+    return path, header, arrays
 
 
 @contextmanager

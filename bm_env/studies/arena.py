@@ -11,6 +11,7 @@ from bm_env.agents.catalogue import learner_name
 from bm_env.agents.learner import Learner
 from bm_env.agents.play import play
 from bm_env.agents.population import members_of
+from bm_env.agents.suitability import note_training
 from bm_env.core.errors import InputError, unknown
 from bm_env.envs.engine import Engine
 from bm_env.scenario.model import Scenario
@@ -52,7 +53,7 @@ class Arena:
 
     def engine(self, copies: int, days: str = "train") -> Engine:
         """On the scenario's days for that use, unless the options name others."""
-        options = self.options.model_copy(update={"days": getattr(self.options, "days", None) or days})
+        options = self.options.model_copy(update={"days": self.options.days or days})
         return self.kind.engine(self.scenario, options, copies)
 
     def train(
@@ -68,14 +69,17 @@ class Arena:
 
         Up to `pauses` times before the end, `pause` is called with the days done.
         """
+        if not days:  # which also serves a scenario without training days
+            return pd.DataFrame({"day": np.zeros(0, np.int64)})
         engine = self.engine(max(1, min(learner.copies, days)))
-        if days and all(member.learner._tabular for member in members_of(learner)):
+        note_training(learner, engine)
+        if all(member.learner._tabular for member in members_of(learner)):
             engine = engine.whole_days() or engine  # the same days, without a call per step
         at_once, engine.monitored = engine.parallel_days, False
         rounds = -(-days // at_once)
         span, steps = -(-rounds // _CURVE_POINTS), play(engine, learner, seed)
         points, stops = [], _geometric(pauses, rounds)
-        for first in range(0, rounds, max(span, 1)):
+        for first in range(0, rounds, span):
             count, sums = min(span, rounds - first), dict[str, float]()
             for done in range(first + 1, first + count + 1):
                 for _ in islice(steps, engine.steps_per_day):
@@ -86,8 +90,6 @@ class Arena:
                 if pause and done in stops:
                     pause(done * at_once)
             points.append({"day": (first + count) * at_once, **sums})
-        if not points:
-            return pd.DataFrame({"day": np.zeros(0, np.int64)})
         totals = pd.DataFrame(points)
         return pd.concat([totals.day, self.kind.recorder.headline(totals)], axis=1)
 

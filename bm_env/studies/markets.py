@@ -7,7 +7,6 @@ from bm_env.agents.deep import Deep
 from bm_env.agents.learner import Learner
 from bm_env.agents.regret_matching import RegretMatching
 from bm_env.agents.search import Search
-from bm_env.core.settings import Settings
 from bm_env.envs.balancing.engine import BalancingEngine
 from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.envs.day_ahead.engine import DayAheadEngine
@@ -15,6 +14,7 @@ from bm_env.envs.day_ahead.options import DayAheadOptions
 from bm_env.envs.engine import Engine
 from bm_env.envs.market_day.engine import MarketDayEngine
 from bm_env.envs.market_day.options import MarketDayOptions
+from bm_env.envs.options import SystemOptions
 from bm_env.studies.balancing.recorder import BalancingRecorder
 from bm_env.studies.balancing.report import balancing_sections
 from bm_env.studies.day_ahead.recorder import PLAYS, DayAheadRecorder
@@ -26,7 +26,7 @@ from bm_env.studies.recorder import Recorder
 
 
 class MarketKind(NamedTuple):
-    options: type[Settings]
+    options: type[SystemOptions]
     engine: Callable[..., Engine]
     recorder: type[Recorder]
     sections: Callable[[Any], list[Section]]  # of a result's report

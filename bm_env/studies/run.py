@@ -12,6 +12,7 @@ from bm_env.agents.catalogue import learner_name
 from bm_env.agents.learner import Learner
 from bm_env.agents.population import members_of, seeds, snapshot
 from bm_env.agents.storage import load_policy
+from bm_env.agents.suitability import check_game, game_of, warn_of_other_options
 from bm_env.core.files import PathLike
 from bm_env.core.units import Array
 from bm_env.envs.engine import Seats
@@ -67,6 +68,7 @@ def evaluate(
     plan = Plan.parse({"market": market, "train": 0, "evaluate": days, "seed": seed, "options": options})
     arena, own_seed = Arena(market, Scenario.load(scenario), options), seeds(seed, 1)[0]
     if isinstance(policy, Learner):
+        check_game(game_of(policy.seats), arena.sample.seats, "the policy is for another market: ")
         player = policy if policy.frozen else snapshot(policy, own_seed)
     elif callable(policy):
         player = Function(arena.sample.seats, policy)
@@ -110,6 +112,7 @@ def budget(plan: Plan, arena: Arena, learner: Learner) -> tuple[int, int]:
 def _play(plan: Plan, arena: Arena, learner: Learner, progress: Progress) -> Result:
     _, train_seed, evaluate_seed, snapshot_seed = seeds(plan.seed, 4)
     train_days, evaluate_days = budget(plan, arena, learner)
+    warn_of_other_options(learner, arena.sample)
     checkpoints, timing, started = [], [], time.process_time()
 
     def checkpoint(day: int) -> None:

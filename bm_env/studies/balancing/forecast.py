@@ -1,6 +1,5 @@
 """Tomorrow's risk: one day played many times by a saved policy."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -15,31 +14,25 @@ from bm_env.agents.play import play
 from bm_env.agents.population import seeds
 from bm_env.agents.storage import load_policy
 from bm_env.core import figures, limits
-from bm_env.core.errors import InputError, unknown
 from bm_env.core.files import new_folder
 from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
-from bm_env.envs.balancing.engine import BalancingEngine
 from bm_env.envs.balancing.layout import DOWN_EUR, DOWN_MW, UNSERVED, UP_EUR, UP_MW
-from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.envs.engine import whole_number
-from bm_env.grid.own_schedule import read_schedule, schedule_table
-from bm_env.grid.system import Scheduled
-from bm_env.scenario.arrays import day_names, membership, peak_res_share, with_res_share, zone_index
+from bm_env.grid.own_schedule import schedule_table
+from bm_env.scenario.arrays import day_names
 from bm_env.scenario.model import Scenario
 from bm_env.scenario.reader import write_table
-from bm_env.scenario.tables import RENEWABLE
 from bm_env.studies import plots
+from bm_env.studies.balancing.forecast_engine import forecast_engine
 from bm_env.studies.labels import label, number
 from bm_env.studies.page import Section, render_page
 from bm_env.studies.recorder import ratio
-from bm_env.studies.result import SUMMARY_FILE, read_summary
 
 FORECAST_FILE = "forecast.csv"
 QUANTILES = {"p5": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95, "p99": 0.99}
 ALL_ZONES, WHOLE_DAY = "all zones", "day"
 FIGURES = ("up_mwh", "down_mwh", "up_price_eur_mwh", "down_price_eur_mwh", "cost_eur", "unserved_mwh")
 _COPIES = 125  # at once: few enough for the cache
-_log = logging.getLogger("bm_env")
 
 
 @dataclass(frozen=True)
@@ -121,61 +114,6 @@ def make_forecast(
         _quantiles(np.concatenate(logs)[:samples], scenario.zones),
         schedule_table(engine.scenario, engine.system.schedule),
     )
-
-
-def forecast_engine(scenario: Scenario, policy: Path, day: str, schedule: Path | None, copies: int) -> BalancingEngine:
-    """That day's market, under the options of the policy's run and seen on the scales of its training."""
-    if day not in day_names(scenario):
-        raise InputError(unknown("day", day, day_names(scenario)))
-    trained_on, options = _training(policy, scenario)
-    profiles, days = scenario.profiles, scenario.days
-    tomorrow = scenario.replace(profiles=profiles[profiles.day == day], days=days[days.day == day])
-    trained = BalancingEngine(trained_on, options.model_copy(update={"days": "all"}))
-    if options.res_share is not None:  # the fleet that it learnt with, whatever tomorrow's weather
-        tomorrow = with_res_share(tomorrow, peak_res_share(tomorrow) * options.res_share / peak_res_share(trained_on))
-    if schedule is not None:
-        tomorrow = Scheduled(tomorrow, read_schedule(schedule, tomorrow))
-    engine = BalancingEngine(tomorrow, options.model_copy(update={"days": "all", "res_share": None}), copies)
-    engine.monitored, learnt, ahead = False, trained.batch.lens, engine.batch.lens.known_ahead.copy()
-    then, now = _peaks(trained), _peaks(engine)
-    ahead[..., -now.shape[1] :] *= now / np.where(then > 0, then, 1.0)
-    engine.batch = engine.batch._replace(
-        lens=learnt._replace(known_ahead=ahead.clip(-1, 1), template=engine.batch.lens.template)
-    )
-    return engine
-
-
-def _training(policy: Path, scenario: Scenario) -> tuple[Scenario, BalancingOptions]:
-    """The scenario and options of the run that made the policy."""
-    run = policy if policy.is_dir() else policy.parent
-    if not policy.exists():
-        raise InputError(f"there is no policy or run's folder {str(policy)!r}")
-    if not (run / SUMMARY_FILE).exists():
-        _log.warning(
-            "%s is in no run's folder, so it is taken as trained on this scenario with default options", policy
-        )
-        return scenario, BalancingOptions()
-    settings = read_summary(run).get("settings")
-    if not isinstance(settings, dict) or settings.get("market") != "balancing":
-        raise InputError(f"{run} is not a run of the balancing market")
-    trained_on = Scenario.load(run / "scenario")
-    if list(trained_on.plants.plant) != list(scenario.plants.plant) or trained_on.zones != scenario.zones:
-        odd = sorted(set(trained_on.plants.plant) ^ set(scenario.plants.plant))
-        example = f", such as {odd[0]!r}" if odd else ", or in another order"
-        raise InputError(
-            f"{policy} learnt with other plants or zones than {scenario.name!r} has{example}; train on this fleet, "
-            "or take a plant out with scale = 0 in place of retiring it"
-        )
-    return trained_on, BalancingOptions.parse(settings.get("options", {}), run / SUMMARY_FILE, "option")
-
-
-def _peaks(engine: BalancingEngine) -> Array:
-    """[zone, feature]: the highest load, renewables and offers, by which the lens divides them."""
-    scenario, market, zones = engine.scenario, engine.batch.market, len(engine.scenario.zones)
-    kind, site_zone = scenario.sites.kind, membership(zone_index(scenario, scenario.sites.bus), zones)
-    mw = [(engine.system.schedule.site_mw * kind.isin(kinds).to_numpy()) @ site_zone for kinds in (["load"], RENEWABLE)]
-    mw += [market.offer_mw[:, :, side] @ membership(market.design.zone, zones) for side in (UP, DOWN)]
-    return np.asarray(np.stack(mw, axis=-1).max((0, 1)))
 
 
 def _quantiles(log: Array, zones: list[str]) -> pd.DataFrame:
