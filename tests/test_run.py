@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from small_systems import two_zones
 
 import bm_env
 from bm_env.cli.main import main
@@ -95,3 +96,14 @@ def test_the_learning_curve_does_not_grow_with_the_training():
     assert len(curve) <= 200
     assert curve.day.iloc[-1] == 401
     np.testing.assert_allclose(curve.up_gwh_per_day, 3.6)
+
+
+def test_overwriting_leaves_nothing_of_the_earlier_run_and_all_else(tmp_path):
+    folder = tmp_path / "run"
+    bm_env.run(two_zones(), train=2, evaluate=1, checkpoints=1, checkpoint_days=1).save(folder)
+    (folder / "mine.parquet").write_text("kept")
+    later = bm_env.evaluate(lambda seen: np.zeros(seen.shape[:2], int), "duopoly", days=1)
+    later.save(folder, overwrite=True)
+    assert bm_env.Result.load(folder).scenario.lines.empty
+    assert {path.stem for path in folder.glob("*.parquet")} == {*later.tables, "mine"}
+    assert not (folder / "policy.npz").exists()

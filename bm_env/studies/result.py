@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from numbers import Real
@@ -15,6 +16,7 @@ from bm_env.agents.storage import POLICY_FILE
 from bm_env.core.errors import InputError
 from bm_env.core.files import PathLike, check_version, new_folder, read_text
 from bm_env.scenario.model import Scenario
+from bm_env.scenario.tables import COLUMNS
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
@@ -32,6 +34,7 @@ class Result:
         from bm_env.studies.run_report import run_page
 
         with new_folder(Path(folder), SUMMARY_FILE, overwrite) as draft:
+            earlier = _files_of_run(Path(folder))
             for name, table in self.tables.items():
                 table.to_parquet(draft / f"{name}.parquet", index=False)
             self.scenario.save(draft / "scenario")
@@ -42,13 +45,30 @@ class Result:
                 {"format_version": FORMAT_VERSION, **self.summary, "tables": list(self.tables)},
                 draft / SUMMARY_FILE,
             )
+            stale = [name for name in earlier if not (draft / name).exists()]
+        for name in stale:  # or an earlier scenario's tables would be read as part of this one
+            (Path(folder) / name).unlink(missing_ok=True)
 
     @staticmethod
     def load(folder: PathLike) -> "Result":
         """The result in a run's folder."""
         summary = read_summary(Path(folder))
+        if not (summary.get("tables") and summary.get("settings")):
+            raise InputError(f"{Path(folder) / SUMMARY_FILE}: not a run's summary (it lacks its tables or settings)")
         tables = {name: read_result_table(Path(folder), name) for name in summary.pop("tables")}
         return Result(summary, tables, Scenario.load(Path(folder) / "scenario"))
+
+
+def _files_of_run(folder: Path) -> list[str]:
+    """The files that a run in `folder` may have written, and that another need not write."""
+    names = [POLICY_FILE, *(f"scenario/{table}.csv" for table in COLUMNS)]
+    with suppress(InputError, KeyError, TypeError):  # there is no run, or its summary is damaged
+        names += [_table_file(name) for name in read_summary(folder)["tables"]]
+    return [name for name in names if (folder / name).is_file()]
+
+
+def _table_file(name: str) -> str:
+    return f"{Path(name).name}.parquet"
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -64,7 +84,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def read_result_table(folder: Path, name: str) -> pd.DataFrame:
-    path = folder / f"{Path(name).name}.parquet"
+    path = folder / _table_file(name)
     try:
         return pd.read_parquet(path)
     except (OSError, ValueError) as error:
