@@ -176,3 +176,13 @@ def test_the_report_shows_the_ledger(tmp_path):
 def test_a_mistake_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_runs_zones_are_named_as_in_last_market_and_tell_the_day_played():
+    zones = bm_env.run(restless(), "truthful", market="market-day", stages="intraday", evaluate=2).tables["zones"]
+    day = play(restless(), 1, 1, stages="intraday", days="test")[3][-1]
+    assert set(zones.scenario_day) == {"test"}
+    assert set(zones.columns[4:]) < set(vars(day))
+    assert zones.day_ahead_price_eur_mwh[zones.day == 0].to_numpy() == pytest.approx(
+        day.day_ahead_price_eur_mwh.ravel()
+    )

@@ -1,4 +1,4 @@
-"""Choosing agents by name, zone or technology."""
+"""Who the agents are, and choosing them by name, zone or technology."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,21 @@ import pandas as pd
 
 from bm_env.core.errors import InputError, unknown
 from bm_env.core.units import Array
+from bm_env.scenario.arrays import zone_index
+from bm_env.scenario.model import Scenario
+
+
+def plant_roster(scenario: Scenario) -> pd.DataFrame:
+    """The roster of a market in which each plant is an agent."""
+    plants = scenario.plants
+    return pd.DataFrame(
+        {
+            "agent": [f"plant_{index}" for index in range(len(plants))],
+            "name": plants.plant,
+            "zone": np.array(scenario.zones, object)[zone_index(scenario, plants.bus)],
+            "technology": plants.technology,
+        }
+    )
 
 
 def select(roster: pd.DataFrame, wanted: str | Sequence[str]) -> Array:

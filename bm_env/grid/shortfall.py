@@ -51,7 +51,7 @@ def expected_unserved_mwh(system: System) -> Array:
         parts_mw = own_mw + (short_mw - own_mw.sum(-1))[..., None] * _shares(load_mw[..., own])
         unserved_mw[..., own] = short_mw[..., None] * _shares(parts_mw.clip(min=0))  # a bias can make a part negative
     by_hour = unserved_mw[..., is_load].reshape(len(load_mw), HOURS, INTERVALS_PER_HOUR, is_load.sum())
-    given_mwh = sites.reindex(columns=["eens_mwh"]).eens_mwh.to_numpy(float)[is_load]
+    given_mwh = sites.eens_mwh.to_numpy(float)[is_load]
     return np.asarray(np.where(np.isnan(given_mwh), by_hour.sum(2) * INTERVAL_H, given_mwh))
 
 

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from bm_env.core.units import Array
+from bm_env.envs.by_key import ByKey
 
 
 @dataclass(frozen=True)
-class ClearedMarket:
+class ClearedMarket(ByKey):
     """One interval's offers and results. In a vector environment, each array starts with [env]."""
 
     interval: int
@@ -29,6 +28,3 @@ class ClearedMarket:
     unserved_mw: Array  # [zone], never negative
     bus_need_mw: Array  # [bus]
     flow_mw: Array  # [line], after balancing
-
-    def __getitem__(self, name: str) -> Array:
-        return np.asarray(vars(self)[name])

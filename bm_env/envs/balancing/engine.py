@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from bm_env.core import limits
 from bm_env.core.buffers import Recycler
@@ -31,6 +30,7 @@ from bm_env.envs.balancing.step import (
     play_interval,
 )
 from bm_env.envs.engine import Engine, Seats, whole_number
+from bm_env.envs.selection import plant_roster
 from bm_env.grid.fleet import CHARGE_MWH
 from bm_env.grid.system import prepare
 from bm_env.markets.book import new_books
@@ -78,8 +78,9 @@ class BalancingEngine(Engine):
         split = options.actions == "split"
         self._charge_mwh = np.broadcast_to(0.0, (self.num_envs, agents))
         self._always = np.ones((self.num_envs, agents, 1), bool)
+        self.roster = plant_roster(self.scenario)
         self.seats = Seats(
-            agents=tuple(f"plant_{index}" for index in range(agents)),
+            agents=tuple(self.roster.agent),
             groups=tuple(plants.technology),
             feature_names=features,
             num_levels=market.design.markup.shape[1],
@@ -94,14 +95,6 @@ class BalancingEngine(Engine):
         )
         self._gates = Gates(options.gates, self.seats, self.num_envs) if options.gates else None
         self.leading_agent = self.seats.agents[market.offer_mw.min(2).sum((0, 1)).argmax()]
-        self.roster = pd.DataFrame(
-            {
-                "agent": self.seats.agents,
-                "name": plants.plant,
-                "zone": np.array(self.scenario.zones, object)[market.design.zone],
-                "technology": plants.technology,
-            }
-        )
 
     def _begin_day(self) -> Array:
         observations = self._observations.take()

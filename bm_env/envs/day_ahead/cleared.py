@@ -6,11 +6,12 @@ import numpy as np
 
 from bm_env.core import figures
 from bm_env.core.units import Array
+from bm_env.envs.by_key import ByKey
 from bm_env.envs.day_ahead.layout import Layout, Outcome
 
 
 @dataclass(frozen=True)
-class ClearedHour:
+class ClearedHour(ByKey):
     """One hour's bids and results. In a vector environment, each array starts with [env]."""
 
     day: Array
@@ -27,9 +28,6 @@ class ClearedHour:
     shortage_mw: Array
     curtailed_mw: Array
     profit_eur: Array  # [agent]
-
-    def __getitem__(self, name: str) -> Array:
-        return np.asarray(vars(self)[name])
 
 
 def pun(layout: Layout, last: Outcome) -> Array:

@@ -1,7 +1,6 @@
 """The market day as a vector environment."""
 
 import numpy as np
-import pandas as pd
 
 from bm_env.core import limits
 from bm_env.core.errors import InputError
@@ -15,6 +14,7 @@ from bm_env.envs.market_day.options import MarketDayOptions
 from bm_env.envs.market_day.standing import Standing, as_image, as_text, standing
 from bm_env.envs.market_day.trading import TOP_DAY_AHEAD_MARKUP, Trading
 from bm_env.envs.market_day.venue import Venue
+from bm_env.envs.selection import plant_roster
 from bm_env.scenario.arrays import day_indices
 from bm_env.scenario.model import Scenario
 
@@ -38,8 +38,9 @@ class MarketDayEngine(Engine):
         self._moves, self._view = order_of_day(options.stages), View(venue)
         self.steps_per_day = sum(move.stage in options.stages for move in self._moves)
         levels, stake = venue.design.markup.shape[1], np.abs(venue.cost).max(0) * venue.ceiling_mw.max((0, 1))
+        self.roster = plant_roster(self.scenario)
         self.seats = Seats(
-            agents=tuple(f"plant_{index}" for index in range(len(plants))),
+            agents=tuple(self.roster.agent),
             groups=tuple(plants.technology),
             feature_names=self._view.names,
             num_levels=levels,
@@ -53,10 +54,6 @@ class MarketDayEngine(Engine):
             sparse_rewards=False,
         )
         self.leading_agent = self.seats.agents[stake.argmax()]
-        zones = np.array(self.scenario.zones, object)[venue.zone]
-        self.roster = pd.DataFrame(
-            {"agent": self.seats.agents, "name": plants.plant, "zone": zones, "technology": plants.technology}
-        )
 
     def _begin_day(self) -> Array:
         assert self._key is not None

@@ -12,7 +12,7 @@ from bm_env.envs.market_day.trading import Trading
 from bm_env.envs.market_day.venue import Venue, hourly
 from bm_env.scenario.arrays import membership
 
-_OF_PLANT = ("cost", "floor_mw", "ceiling_mw", "sold_mw", "held_mw", "reserve_mw")
+_OF_PLANT = ("cost", "floor_mw", "ceiling_mw", "sold_mw", "held_back_mw", "reserve_mw")
 _OF_ZONE = ("zone_residual_load", "zone_day_ahead_price", "direction")
 
 
@@ -45,10 +45,14 @@ class View:
                 (hours.stop - hours.start) / HOURS,
             )
             out[..., 6] = trading.cost[:, 0] * self._per_cost
-            own = trading.floor_mw, trading.ceiling_mw, trading.output_mw, trading.held_mw, trading.reserve_mw
+            own = trading.floor_mw, trading.ceiling_mw, trading.output_mw, trading.held_back_mw, trading.reserve_mw
             for feature, mw in enumerate(own, 7):
                 out[..., feature] = mw[:, hours].mean(1) * self._per_mw
             residual = -trading.forecast_mw[:, hours].mean(1) @ venue.site_in_zone * self._per_zone_mw
-            by_zone = residual, trading.day_ahead_price[:, hours].mean(1) * self._per_cost / 5, np.sign(trading.need_mw)
+            by_zone = (
+                residual,
+                trading.day_ahead_price_eur_mwh[:, hours].mean(1) * self._per_cost / 5,
+                np.sign(trading.need_mw),
+            )
             out[..., 12:15] = np.stack(by_zone, axis=2)[:, venue.zone]
         return out.clip(-1, 1, out=out)

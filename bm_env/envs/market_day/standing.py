@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, fields
 
-import numpy as np
 import pandas as pd
 
 from bm_env.core import figures
 from bm_env.core.units import Array
+from bm_env.envs.by_key import ByKey
 from bm_env.envs.market_day.ledger import STAGES, as_table
 from bm_env.envs.market_day.trading import Trading
 
 
 @dataclass(frozen=True)
-class Standing:
+class Standing(ByKey):
     """The day after the last step. In a vector environment, each array starts with [env]."""
 
     stage: str
@@ -22,16 +22,13 @@ class Standing:
     floor_mw: Array  # [hour, agent], like the following
     ceiling_mw: Array
     output_mw: Array
-    held_mw: Array
+    held_back_mw: Array
     reserve_mw: Array
     profit_eur: Array
-    day_ahead_price: Array  # [hour, zone], like the following
-    intraday_price: Array
-    reserve_price: Array
+    day_ahead_price_eur_mwh: Array  # [hour, zone], like the following
+    intraday_price_eur_mwh: Array
+    reserve_price_eur_mwh: Array
     accepted_mw: Array  # [agent]: in the last balancing interval
-
-    def __getitem__(self, name: str) -> Array:
-        return np.asarray(vars(self)[name])
 
     def ledger(self) -> pd.DataFrame:
         """A row per participant and stage; in a vector environment, the mean over the copies."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bm_env.core.units import DOWN, HOURS, INTERVAL_H, INTERVALS_PER_HOUR, UP, Array
+from bm_env.envs.day_ahead.layout import MARKUPS
 from bm_env.envs.market_day.ledger import MARKET_OPERATOR, SYSTEM_OPERATOR, Ledger
 from bm_env.envs.market_day.news import SESSIONS
 from bm_env.envs.market_day.options import MarketDayOptions
@@ -12,7 +13,7 @@ from bm_env.markets.cash_out import single_prices
 from bm_env.markets.nodal import TOLERANCE_MW, Bids
 
 _KEEPS_EUR_MWH = 1e-6  # a plant at cost does not trade with its equal, or with itself
-TOP_DAY_AHEAD_MARKUP = 5.0
+TOP_DAY_AHEAD_MARKUP = float(MARKUPS[-1])
 
 
 class Trading:
@@ -25,9 +26,11 @@ class Trading:
         self.ledger = Ledger(len(day), len(venue.participants))
         self.forecast_mw = hourly(venue.forecast_mw[day])  # the latest
         self._updates_mw = np.zeros(self.forecast_mw.shape)
-        self.held_mw, self.reserve_mw, self.profit_eur = np.zeros((3, *self.floor_mw.shape))
+        self.held_back_mw, self.reserve_mw, self.profit_eur = np.zeros((3, *self.floor_mw.shape))
         by_zone = np.zeros((4, len(day), HOURS, venue.in_zone.shape[1]))
-        self.day_ahead_price, self.intraday_price, self.reserve_price, self._missing_mw = by_zone
+        self.day_ahead_price_eur_mwh, self.intraday_price_eur_mwh, self.reserve_price_eur_mwh, self._missing_mw = (
+            by_zone
+        )
         self.output_mw, self.site_mw = np.zeros(self.floor_mw.shape), np.zeros(self.forecast_mw.shape)  # as sold so far
         self.accepted_mw, self.need_mw = np.zeros((len(day), len(venue.zone))), np.zeros(by_zone.shape[1::2])
         self.unserved_mwh = np.zeros(len(day))
@@ -48,9 +51,11 @@ class Trading:
         """Loads pay the PUN, and all others get their zone's price."""
         venue, top = self.venue, self.venue.design.markup.shape[1] - 1
         room = self.ceiling_mw[:, hours] - self.floor_mw[:, hours]
-        self.held_mw[:, hours] = held_levels[:, None] / top * np.minimum(venue.ramp_mw, room)
+        self.held_back_mw[:, hours] = held_levels[:, None] / top * np.minimum(venue.ramp_mw, room)
         price = offer_prices(venue.design, self.cost, 1 + (TOP_DAY_AHEAD_MARKUP - 1) * levels[:, None] / top)
-        self.day_ahead_price[:, hours] = self._auction("day-ahead", hours, [price], [room - self.held_mw[:, hours]])
+        self.day_ahead_price_eur_mwh[:, hours] = self._auction(
+            "day-ahead", hours, [price], [room - self.held_back_mw[:, hours]]
+        )
 
     def update_forecasts(self, session: int) -> None:
         venue, hours = self.venue, slice(SESSIONS[session], None)
@@ -69,9 +74,11 @@ class Trading:
         """Each plant offers more above its cost, and bids below it to buy back what it has sold."""
         hours = slice(SESSIONS[session], None)
         sold = self.output_mw[:, hours] - self.floor_mw[:, hours]
-        unsold = self.ceiling_mw[:, hours] - self.held_mw[:, hours] - self.output_mw[:, hours]
+        unsold = self.ceiling_mw[:, hours] - self.held_back_mw[:, hours] - self.output_mw[:, hours]
         prices = [self._priced(DOWN, levels) - _KEEPS_EUR_MWH, self._priced(UP, levels)]
-        self.intraday_price[:, hours] = self._auction("intraday", hours, prices, [sold.clip(min=0), unsold.clip(min=0)])
+        self.intraday_price_eur_mwh[:, hours] = self._auction(
+            "intraday", hours, prices, [sold.clip(min=0), unsold.clip(min=0)]
+        )
 
     def _auction(self, stage: str, hours: slice, prices: list[Array], blocks_mw: list[Array]) -> Array:
         """Clear the plants' blocks above their floors against the latest forecasts, and settle the changes."""
@@ -144,7 +151,7 @@ class Trading:
         venue, standby = self.venue, self.options.standby_cost * np.abs(self.cost)
         asked = offer_prices(venue.design, standby, venue.design.markup[UP, levels[:, None]])
         mw, _ = clear_apart(venue.zone, asked, self.up_mw(hours), venue.reserve_need_mw[self.day, hours])
-        price = self.reserve_price[:, hours] = ((asked * (mw > 0))[..., None] * venue.in_zone).max(2)
+        price = self.reserve_price_eur_mwh[:, hours] = ((asked * (mw > 0))[..., None] * venue.in_zone).max(2)
         self.reserve_mw[:, hours], eur = mw, mw * price[..., venue.zone]
         self.profit_eur[:, hours] += eur - standby * mw
         self.ledger.post("reserve", self._plants, 0.0, eur.sum(1))
@@ -182,7 +189,7 @@ class Trading:
         self.ledger.post("balancing", SYSTEM_OPERATOR, -mwh.sum(1), -eur.sum(1))
 
         side_mwh, side_eur = (np.stack([own * upward, -own * ~upward]) @ venue.in_zone for own in (mwh, eur))
-        imbalance_price = single_prices(self.need_mw, side_mwh, side_eur, self.day_ahead_price[:, hour]).short
+        imbalance_price = single_prices(self.need_mw, side_mwh, side_eur, self.day_ahead_price_eur_mwh[:, hour]).short
         site_mwh = self._astray_mw * INTERVAL_H
         site_eur = site_mwh * imbalance_price[:, venue.site_zone]
         self.ledger.post("imbalance", self._sites, site_mwh, site_eur)

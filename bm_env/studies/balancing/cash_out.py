@@ -10,7 +10,6 @@ from bm_env.grid.network import incidence
 from bm_env.grid.system import day_ahead_eur_mwh
 from bm_env.markets.cash_out import dual_prices, payments_eur, single_prices
 from bm_env.scenario.arrays import zone_index
-from bm_env.studies.page import Section
 from bm_env.studies.recorder import Tables
 
 CASH_OUT_DAYS = 100
@@ -61,22 +60,3 @@ class CashOutRecorder:
                 {f"{name}_eur_mwh": values.ravel() for name, values in by_market.items()}, markets
             ).reset_index(),
         }
-
-
-def cash_out_sections(tables: Tables) -> list[Section]:
-    if "cash_out" not in tables:  # a run from before there was one
-        return []
-    payers, prices = tables["cash_out"].drop(columns="zone"), tables["imbalance_prices"]
-    payers = payers.groupby("party", sort=False).sum().round()
-    return [
-        Section(
-            "Who pays for balancing",
-            f"Over the first {prices.day.nunique():,} evaluation days, under a single and a dual imbalance price. "
-            "Paid is cash. Cost is that cash less the same energy's worth at the day-ahead price. A negative figure is "
-            "a gain, and each of these columns sums to zero. The second table gives mean prices.",
-            tables=[
-                payers[payers.any(axis=1) | (payers.index == "operator")].reset_index(),
-                prices.drop(columns=["day", "interval"]).groupby("zone", sort=False).mean().reset_index(),
-            ],
-        )
-    ]

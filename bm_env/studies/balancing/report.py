@@ -6,12 +6,12 @@ import pandas as pd
 
 from bm_env.core.figures import COLOURS, panels
 from bm_env.studies import plots
-from bm_env.studies.balancing.cash_out import cash_out_sections
 from bm_env.studies.balancing.grid_report import grid_sections
 from bm_env.studies.balancing.recorder import by_hour
 from bm_env.studies.labels import label
 from bm_env.studies.nash_gap import gaps
 from bm_env.studies.page import Section
+from bm_env.studies.recorder import Tables
 from bm_env.studies.result import Result
 
 HOURLY = ("up_mwh", "down_mwh", "up_price_eur_mwh", "down_price_eur_mwh")
@@ -38,7 +38,7 @@ def balancing_sections(result: Result) -> list[Section]:
             figure=plots.bars(agents.groupby("technology")[_BY_TECHNOLOGY].sum()),
         ),
         Section("By zone", tables=[agents.groupby("zone", sort=False)[_BY_TECHNOLOGY].sum().reset_index()]),
-        *cash_out_sections(result.tables),
+        _cash_out(result.tables),
         Section(
             "Nash gap",
             "The share of best-reply profit that the plants leave unearned: 0 at equilibrium. The first figure chooses "
@@ -48,6 +48,21 @@ def balancing_sections(result: Result) -> list[Section]:
         ),
         *grid_sections(result),
     ]
+
+
+def _cash_out(tables: Tables) -> Section:
+    payers, prices = tables["cash_out"].drop(columns="zone"), tables["imbalance_prices"]
+    payers = payers.groupby("party", sort=False).sum().round()
+    return Section(
+        "Who pays for balancing",
+        f"Over the first {prices.day.nunique():,} evaluation days, under a single and a dual imbalance price. "
+        "Paid is cash. Cost is that cash less the same energy's worth at the day-ahead price. A negative figure is "
+        "a gain, and each of these columns sums to zero. The second table gives mean prices.",
+        tables=[
+            payers[payers.any(axis=1) | (payers.index == "operator")].reset_index(),
+            prices.drop(columns=["day", "interval"]).groupby("zone", sort=False).mean().reset_index(),
+        ],
+    )
 
 
 def gap_caveat(summary: dict[str, Any]) -> str:

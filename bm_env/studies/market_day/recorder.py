@@ -10,9 +10,10 @@ from bm_env.core.units import HOURS, Array
 from bm_env.envs.market_day.engine import MarketDayEngine
 from bm_env.envs.market_day.ledger import STAGES, as_table
 from bm_env.envs.market_day.venue import hourly
+from bm_env.scenario.arrays import day_names
 from bm_env.studies.recorder import Recorder, Tables, ratio
 
-_PRICES = ("day_ahead_price", "intraday_price", "reserve_price")
+_PRICES = ("day_ahead_price_eur_mwh", "intraday_price_eur_mwh", "reserve_price_eur_mwh")
 
 
 class MarketDayRecorder(Recorder):
@@ -24,6 +25,7 @@ class MarketDayRecorder(Recorder):
         self._ledger = np.zeros((2, len(STAGES), len(engine.venue.participants)))
         self._by_agent = np.zeros((3, engine.num_agents))
         self._by_zone: list[Array] = []
+        self._days: list[Array] = []
 
     @staticmethod
     def day_totals(engine: MarketDayEngine) -> dict[str, Array]:
@@ -32,14 +34,14 @@ class MarketDayRecorder(Recorder):
         money, plants = trading.ledger.eur, slice(engine.num_agents)
         return {
             "load_mwh": load.sum((1, 2)),
-            "day_ahead_eur": (load * trading.day_ahead_price).sum((1, 2)),
+            "day_ahead_eur": (load * trading.day_ahead_price_eur_mwh).sum((1, 2)),
             "profit_eur": trading.profit_eur.sum((1, 2)),
             "loads_eur": -money[:, :, plants.stop : -2][..., venue.is_load].sum((1, 2)),
             **{
                 f"{name}_eur": money[:, STAGES.index(name), plants].sum(1)
                 for name in ("redispatch", "reserve", "balancing")
             },
-            "held_mwh": trading.held_mw.sum((1, 2)),
+            "held_mwh": trading.held_back_mw.sum((1, 2)),
             "holdable_mwh": np.minimum(venue.ramp_mw, trading.ceiling_mw - trading.floor_mw).sum((1, 2)),
             "unserved_mwh": trading.unserved_mwh,
         }
@@ -63,13 +65,14 @@ class MarketDayRecorder(Recorder):
         trading, in_zone = self.engine.finished[0], self.engine.venue.in_zone
         self._ledger += [trading.ledger.mwh[:live].sum(0), trading.ledger.eur[:live].sum(0)]
         self._by_agent += [
-            array[:live].sum((0, 1)) for array in (trading.profit_eur, trading.held_mw, trading.reserve_mw)
+            array[:live].sum((0, 1)) for array in (trading.profit_eur, trading.held_back_mw, trading.reserve_mw)
         ]
         columns = [
             *(getattr(trading, name) for name in _PRICES),
-            trading.held_mw @ in_zone,
+            trading.held_back_mw @ in_zone,
             trading.reserve_mw @ in_zone,
         ]
+        self._days.append(trading.day[:live])
         self._by_zone.append(np.stack(columns, axis=-1)[:live])
 
     def finish(self) -> tuple[dict[str, Any], Tables]:
@@ -79,6 +82,8 @@ class MarketDayRecorder(Recorder):
         index = pd.MultiIndex.from_product(
             [range(self.days), range(HOURS), engine.scenario.zones], names=["day", "hour", "zone"]
         )
-        columns = [*(f"{name}_eur_mwh" for name in _PRICES), "held_back_mw", "reserve_mw"]
+        columns = [*_PRICES, "held_back_mw", "reserve_mw"]
         zones = pd.DataFrame(np.concatenate(self._by_zone).reshape(len(index), -1), index, columns).reset_index()
+        names_of_days = np.array(day_names(engine.scenario), object)[np.concatenate(self._days)]
+        zones.insert(1, "scenario_day", names_of_days[zones.day])
         return {}, {"ledger": as_table(engine.venue.participants, mwh, eur), "zones": zones, "agents": agents}
