@@ -95,7 +95,8 @@ def test_one_day_gives_only_the_upper_figure():
 
 
 def test_a_function_a_learner_and_a_path_are_measured_as_the_run_was(tmp_path):
-    trained = bm_env.run(two_zones(), "ga", train=2, evaluate=4, seed=3)  # frozen, it plays without chance
+    # With one reply to recall, it plays without chance once frozen.
+    trained = bm_env.run(two_zones(), "ga", params={"recall": 1}, train=2, evaluate=4, seed=3)
     trained.policy.save(tmp_path / "policy.npz")
     direction = trained.policy.seats.feature_names.index("direction")
 

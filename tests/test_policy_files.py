@@ -182,8 +182,8 @@ def test_a_cut_or_corrupted_file_is_refused_or_unharmed(path):
         path.write_bytes(whole[:length])
         with pytest.raises(InputError, match="damaged"):
             Learner.load(path, duopoly)
-    genes = whole.index(b"0/genes")  # most of the file is their values: aim at the headers around them
-    for place in [*range(genes - 30, genes + 200), *range(len(whole) - 250, len(whole))]:
+    replies = whole.index(b"0/replies")  # most of the file is their values: aim at the headers around them
+    for place in [*range(replies - 30, replies + 200), *range(len(whole) - 250, len(whole))]:
         damaged = bytearray(whole)
         damaged[place] ^= 1 << rng.integers(8)
         path.write_bytes(damaged)
