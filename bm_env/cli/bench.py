@@ -30,6 +30,8 @@ def bench(only: tuple[str, ...] = (), seconds: float = 2.0, json: bool = False) 
         seconds: How long to time each comparison.
         json: Print JSON instead of a table.
     """
+    if not 0 <= seconds <= 3600:
+        raise InputError(f"--seconds must be from 0 to 3600, not {seconds:g}")
     for name in only:
         if name not in BENCHMARKS:
             raise InputError(unknown("benchmark", name, BENCHMARKS))

@@ -1,9 +1,12 @@
 """The `bm-env` command."""
 
 import importlib
+import inspect
 import io
 import sys
 from collections.abc import Sequence
+from difflib import get_close_matches
+from functools import partial
 
 import tyro
 
@@ -26,6 +29,9 @@ COMMANDS = {
     "scenario build": ("scenario:build", "Build a scenario from published data"),
     "bench": ("bench:bench", "Measure speed against reference solvers"),
 }
+# The last keeps "None" out of the help. An older tyro lacks it.
+_MARKERS = ("OmitArgPrefixes", "FlagCreatePairsOff", "DisallowNone")
+_PARSING = tuple(getattr(tyro.conf, name) for name in _MARKERS if hasattr(tyro.conf, name))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -56,10 +62,12 @@ def _dispatch(words: list[str]) -> int:
         if words[: len(name.split())] == name.split():
             module, function = target.split(":")
             command = getattr(importlib.import_module(f"bm_env.cli.{module}"), function)
-            config = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff)
-            return tyro.cli(command, prog=f"bm-env {name}", args=words[len(name.split()) :], config=config) or 0
-    typed = " ".join(word for word in words[:2] if word not in ("-h", "--help"))
-    matching = {name: entry for name, entry in COMMANDS.items() if typed in ("", name.split()[0])}
+            if "words" in inspect.signature(command).parameters:
+                command = partial(command, words=tuple(words))
+            return tyro.cli(command, prog=f"bm-env {name}", args=words[len(name.split()) :], config=_PARSING) or 0
+    named = [word for word in words if word not in ("-h", "--help", "help")]
+    typed = " ".join(named[: 2 if get_close_matches("scenario", named[:1]) else 1])
+    matching = {name: entry for name, entry in COMMANDS.items() if typed in ("", name, name.split()[0])}
     if not matching:
         raise InputError(unknown("command", typed, COMMANDS))
     print("usage: bm-env COMMAND [--help]\n")

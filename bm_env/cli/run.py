@@ -17,7 +17,9 @@ from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.envs.day_ahead.options import DayAheadOptions
 from bm_env.envs.market_day.options import MarketDayOptions
 from bm_env.scenario.model import Scenario
+from bm_env.studies.arena import market_kind
 from bm_env.studies.labels import headline
+from bm_env.studies.markets import MARKETS
 from bm_env.studies.plan import Plan, RunSettings
 from bm_env.studies.result import SUMMARY_FILE
 from bm_env.studies.run import carry_out
@@ -42,7 +44,7 @@ class MarketFlags(_Flags, MarketDayOptions, DayAheadOptions, BalancingOptions):
 
 
 def run(
-    scenario: str = "italy",
+    scenario: Annotated[str, tyro.conf.arg(metavar="SCENARIO")] = "italy",
     /,
     *,
     run: RunFlags,
@@ -51,11 +53,12 @@ def run(
     mix: Annotated[Repeatable, tyro.conf.arg(metavar="AGENTS=LEARNER")] = (),
     out: Path | None = None,
     overwrite: bool = False,
+    words: tyro.conf.Suppress[tuple[str, ...]] = (),
 ) -> None:
     """Train a learner, evaluate it frozen, and write tables, the policy and a report.
 
     Args:
-        scenario: A built-in scenario or a scenario folder.
+        scenario: A built-in scenario (see bm-env scenario list), a folder, a what-if or a network file.
         param: A parameter of the learner, such as recency=0.2.
         mix: Another learner for some agents, by name, zone or technology, such as zone:SARD=ppo.
         out: The folder to write. By default, a new one under runs/.
@@ -65,6 +68,7 @@ def run(
     check_vacant(out, SUMMARY_FILE, overwrite)
     given = {"params": dict(map(_parameter, param)), "mix": dict(map(_entrant, mix)), "options": vars(market)}
     plan = Plan.parse({**vars(run), **given})
+    _refuse_other_markets(words, plan.market)
     with progress_bars() as progress:
         result = carry_out(plan, Scenario.load(scenario), progress)
     show_figures(headline(result.summary))
@@ -77,6 +81,15 @@ def run(
 def new_run_folder() -> Path:
     stamp = f"{datetime.now():%Y-%m-%d-%H%M%S}"
     return next(path for n in count() if not (path := Path("runs", f"{stamp}-{n}" if n else stamp)).exists())
+
+
+def _refuse_other_markets(words: tuple[str, ...], market: str) -> None:
+    """By the words as typed, since a flag at its default value leaves no other trace."""
+    own = market_kind(market).options.model_fields
+    for flag in (word.partition("=")[0] for word in words if word.startswith("--")):
+        if (name := flag[2:].replace("-", "_")) in MarketFlags.model_fields and name not in own:
+            others = [other for other, kind in MARKETS.items() if name in kind.options.model_fields]
+            raise InputError(f"{flag} is for --market {' or '.join(others)}, not {market}")
 
 
 def _entrant(text: str) -> tuple[str, str]:

@@ -27,7 +27,7 @@ def export(name: str, folder: Path, /, overwrite: bool = False) -> None:
     """Write a scenario as a folder of tables to edit.
 
     Args:
-        name: A built-in scenario, a scenario folder, or a pandapower (.json) or MATPOWER (.m, .mat) file.
+        name: A built-in scenario, a folder, a what-if, or a pandapower (.json) or MATPOWER (.m, .mat) file.
         folder: The folder to write.
         overwrite: Replace a scenario in that folder.
     """
@@ -39,7 +39,7 @@ def check(folder: str, /) -> None:
     """Check a scenario's tables, schedule it, and show what each zone has to balance with.
 
     Args:
-        folder: A scenario folder, a built-in scenario or a network file.
+        folder: A scenario folder, a what-if, a built-in scenario or a network file.
     """
     scenario = Scenario.load(folder)
     system = prepare(scenario, weibull=False)

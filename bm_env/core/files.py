@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import shutil
 import unicodedata
 import uuid
@@ -20,6 +21,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def typed_path(text: str, folder: Path) -> Path:
+    """A path that was typed in a file of `folder`. A leading ~ that is nobody's home is part of the name."""
+    if "\0" in text:
+        raise InputError(f"{text!r} cannot be a file's name")
+    return folder / os.path.expanduser(text)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -49,6 +57,8 @@ def decode(data: bytes, path: Path) -> str:
 
 
 def _decode_windows(data: bytes, path: Path, line: int) -> str:
+    if re.search(rb"[\x01-\x08\x0e-\x1a]", data[:1000]):
+        raise InputError(f"{path}: not a text file; tables are read as CSV or xlsx, and settings as TOML")
     # Western text has an accent here and there. Runs of high bytes mean another code page, and
     # valid UTF-8 beside them a file in two encodings: either would be misread in silence.
     high = data.translate(bytes(128) + b"\x01" * 128)
@@ -66,8 +76,11 @@ def read_text(path: Path) -> str:
 
 def check_vacant(folder: Path, marker: str, overwrite: bool) -> None:
     """Refuse a folder that holds anything, unless asked to replace one of ours (it has `marker`)."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} exists and is not a folder")
+    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} exists and is not a folder")
+    if not os.access(nearest, os.W_OK):  # found now, and not after an hour of training
+        raise InputError(f"{nearest} cannot be written to; choose another folder")
     if folder.exists() and any(folder.iterdir()):
         if not overwrite:
             raise InputError(f"{folder} is not empty; choose another folder, or ask to overwrite it")

@@ -3,9 +3,11 @@
 from bm_env.core.errors import InputError
 
 FILE_BYTES = 256 * 2**20
+CELLS = 50_000_000  # of one table, empty ones included
 PLANTS = 10_000
 BUSES = 10_000
 SITES = 50_000
+DAYS = 10_000  # of one scenario, not of a run
 ZONES = 100
 COUPLED_ZONES = 12  # clearing looks at every set of them
 LEVELS = 1_000

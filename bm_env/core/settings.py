@@ -1,5 +1,6 @@
 """Checked, immutable settings: the base of every option set and TOML file."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +10,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 
 from bm_env.core.errors import InputError, unknown
 from bm_env.core.files import read_text
+
+_TOML_SLIPS = {
+    r'".*\\': "write a path with / or in 'single quotes'",
+    r"=\s*[“”‘’]": "use straight quotes",
+    r"=\s*-?\d+,\d": "write numbers with a decimal point, and no other mark",
+    r"=\s*(?!true|false)[A-Za-z]": "text needs quotes, and true and false are in lower case",
+}
 
 
 class Settings(BaseModel):
@@ -41,6 +49,9 @@ def explain(error: ValidationError, model: type[BaseModel] | None = None, what: 
     if problem["type"] == "extra_forbidden" and model is not None:
         section = f" in {name.rpartition('.')[0]}:" if len(path) > 1 else ""
         return f"{section} {unknown(what, path[-1], _fields_at(model, path[:-1]))}".strip()
+    if problem["type"] == "literal_error" and problem["loc"][-1] == "[key]":
+        known = re.findall(r"'(.*?)'", problem["ctx"]["expected"])
+        return f"in {name.rpartition('.')[0]}: {unknown(what, path[-1], known)}"
     if problem["type"] == "missing":
         return f"{what} {name!r} is missing"
     if problem["type"] == "value_error":
@@ -62,7 +73,13 @@ def _model_in(annotation: Any) -> type[BaseModel] | None:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path).replace("\xa0", " ")  # text pasted from a web page
     try:
-        return tomllib.loads(read_text(path).replace("\xa0", " "))  # text pasted from a web page
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply") from None
+    except ValueError as error:
+        at = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1][:200] if at else ""
+        hint = next((f"; {hint}" for sign, hint in _TOML_SLIPS.items() if re.search(sign, line)), "")
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None

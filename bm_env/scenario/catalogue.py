@@ -82,4 +82,9 @@ def find(source: PathLike) -> Scenario:
         from bm_env.scenario.conversion import read_network
 
         return read_network(path)
+    if path.exists():
+        raise InputError(
+            f"{path} is not a scenario; name the folder that holds {SETTINGS_FILE} and the tables, a what-if (.toml) "
+            f"or a network file ({', '.join(_NETWORK_SUFFIXES)})"
+        )
     raise InputError(f"there is no folder {str(path)!r}, and it is an {unknown('scenario', str(path), BUILT_IN)}")

@@ -25,6 +25,10 @@ def check(tables: Tables, rules: Rules, files: Mapping[str, object]) -> None:
     buses, zones = tables["buses"].bus.tolist(), tables["buses"].zone.unique().tolist()
     if len(zones) > limits.ZONES:
         raise InputError(f"{files['buses']}: {len(zones)} zones, over the limit of {limits.ZONES}")
+    days = max(1, len(tables["profiles"]) // INTERVALS)
+    # Bytes an interval: a plant's schedule and offers, a bus's price or a line's flow, and their copies.
+    scheduled = 120 * len(tables["plants"]) + 32 * (len(buses) + len(tables["lines"]))
+    limits.check_memory(f"the schedule of {days:,} days", scheduled * days * INTERVALS, "use fewer days or plants")
     for name, table in tables.items():
         for column in COLUMNS[name]:  # not the table's own columns: a profile may have any name
             if column.name in ("bus", "from_bus", "to_bus"):

@@ -37,6 +37,7 @@ class Column:
     choices: tuple[str, ...] = ()
     unique: bool = False
     aliases: tuple[str, ...] = ()
+    loose: bool = False  # texts that differ in letter case or a full stop are one name
 
 
 def header_key(text: object) -> str:
@@ -100,7 +101,7 @@ def _convert(cells: pd.Series, column: Column, decimal: Decimal, where: object) 
         refuse_first(where, flags.isna() & ~blank, values, "is neither true nor false")
         return flags.mask(blank, column.default is True).astype(bool)
     if column.kind == "text":
-        values = _choices(values, blank, column, where)
+        values = _choices(_one_spelling(values) if column.loose else values, blank, column, where)
     else:
         refuse_first(where, values < column.low, values, f"is below {column.low:g}")
         refuse_first(where, values > column.high, values, f"is above {column.high:g}")
@@ -117,6 +118,13 @@ def _convert(cells: pd.Series, column: Column, decimal: Decimal, where: object) 
 def _text(cell: object) -> str:
     whole = isinstance(cell, float) and cell.is_integer()
     return str(int(cell)) if whole else str(cell).replace("\xa0", " ").strip()  # type: ignore[call-overload]
+
+
+def _one_spelling(values: pd.Series) -> pd.Series:
+    """The commonest. A stray "Nord" among "NORD" would otherwise be a zone of its own, and its row lost."""
+    keys = {text: unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in values.value_counts().index}
+    commonest = {key: text for text, key in reversed(keys.items())}
+    return values.map({text: commonest[key] for text, key in keys.items()}).astype(object)
 
 
 def _choices(values: pd.Series, blank: pd.Series, column: Column, where: object) -> pd.Series:

@@ -15,7 +15,7 @@ from bm_env.scenario.reader import has_columns, read_table
 ZONES = ("NORD", "CNOR", "CSUD", "SUD", "CALA", "SICI", "SARD")
 
 _GME = (*CSV_KEYS, Column("market", "text", "MGP"), Column("price"))
-_ENTSOE = (Column("timestamp_utc", "time"), Column("zone", "text"), Column("price_eur_mwh", default=nan))
+_ENTSOE = (Column("timestamp_utc", "time"), Column("zone", "text", loose=True), Column("price_eur_mwh", default=nan))
 
 
 def holds_prices(path: Path) -> bool:

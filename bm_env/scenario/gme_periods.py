@@ -13,7 +13,7 @@ CSV_KEYS = (
     Column("flowdate", "time"),
     Column("hour", "whole", low=1, high=25),
     Column("period", "whole", 0, 0, 100),
-    Column("zone", "text"),
+    Column("zone", "text", loose=True),
 )
 
 

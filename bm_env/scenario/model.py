@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from bm_env.scenario.checks import check
 from bm_env.scenario.columns import typed
 from bm_env.scenario.reader import read_table, write_table
 from bm_env.scenario.rules import Rules
-from bm_env.scenario.tables import COLUMNS, FURTHER, REQUIRED_TABLES
+from bm_env.scenario.tables import COLUMNS, FURTHER, MOST_ROWS, REQUIRED_TABLES
 
 FORMAT_VERSION = 1
 SETTINGS_FILE = "scenario.toml"
@@ -128,7 +129,7 @@ def read_folder(folder: Path) -> Scenario:
     rules = Rules.parse({"name": folder.resolve().name, **document}, path)
     files = {name: _table_file(folder, name) for name in COLUMNS}
     tables = {
-        name: read_table(file, COLUMNS[name], FURTHER.get(name))
+        name: read_table(file, COLUMNS[name], FURTHER.get(name), most_rows=MOST_ROWS.get(name))
         if file.exists() or name in REQUIRED_TABLES
         else _typed_table(name, None, file)
         for name, file in files.items()
@@ -145,10 +146,18 @@ def _table_file(folder: Path, name: str) -> Path:
     return found[0] if found else folder / f"{name}.csv"
 
 
+@cache
+def _empty_table(name: str) -> pd.DataFrame:
+    """Most scenarios have several, and typing one costs as much as typing a full one."""
+    return typed(pd.DataFrame(columns=[column.name for column in COLUMNS[name]]), COLUMNS[name], name)
+
+
 def _typed_table(name: str, table: pd.DataFrame | None, where: object) -> pd.DataFrame:
     columns = list(COLUMNS[name])
     names = [column.name for column in columns]
     cells = pd.DataFrame(columns=names) if table is None else pd.DataFrame(table).reset_index(drop=True)
+    if cells.empty and list(cells.columns) == names:
+        return _empty_table(name)
     for extra in cells.columns.difference(names, sort=False):
         if name not in FURTHER:
             raise InputError(f"{where}: {unknown('column', extra, names)}")

@@ -6,7 +6,7 @@ import logging
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from itertools import islice
@@ -31,18 +31,24 @@ _log = logging.getLogger("bm_env")
 
 
 def read_table(
-    path: Path, columns: Sequence[Column], others: Column | None = None, decimal: Decimal | None = None
+    path: Path,
+    columns: Sequence[Column],
+    others: Column | None = None,
+    decimal: Decimal | None = None,
+    most_rows: int | None = None,
 ) -> pd.DataFrame:
     """The table's `columns`, typed and checked, indexed by row number in the file.
 
     Further columns are read like `others` under their own names, or left out if that is None.
     `decimal` is the mark that the file's publisher uses, for numbers that leave it open.
+    A file with clearly more than `most_rows` is refused before the rest is parsed.
     """
-    rows, separator = _rows(path, columns)
+    rows, separator = _rows(path, columns, most_rows=most_rows)
     start = _header_row(rows, columns)
     names = _names(rows[start], columns, f"{path}, row {start + 1}")
     labels = {c.name for c in columns if c.kind == "text" and c.default is REQUIRED}
     body = _body(rows, start, [at for at, name in enumerate(names) if at and name in labels], path)
+    _check_cells(len(body) * len(names), path)
     cells = pd.DataFrame(list(body.values()), index=list(body), dtype=object)
     cells = cells.reindex(columns=range(len(names))).astype(object).set_axis(names, axis=1)
     known = {column.name for column in columns}
@@ -59,7 +65,7 @@ def read_table(
 
 def has_columns(path: Path, columns: Sequence[Column]) -> bool:
     """Whether the file is a table with all the required `columns`."""
-    rows, _ = _rows(path, columns, most=_HEADER_WITHIN)
+    rows, _ = _rows(path, columns, head=_HEADER_WITHIN)
     required = [column for column in columns if column.default is REQUIRED]
     return any(_matches(row, required) == len(required) for row in rows)
 
@@ -80,10 +86,13 @@ def _unescape(cell: Any) -> Any:
     return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _rows(path: Path, columns: Sequence[Column], most: int | None = None) -> tuple[Rows, str]:
+def _rows(
+    path: Path, columns: Sequence[Column], head: int | None = None, most_rows: int | None = None
+) -> tuple[Rows, str]:
+    """All rows or the first `head`, and the separator."""
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
-        return _workbook_rows(data, path, columns, most), ""
+        return _workbook_rows(data, path, columns, head, most_rows), ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: the old .xls format is not read; save as .xlsx or CSV")
     text = decode(data, path).replace("\0", "")
@@ -93,34 +102,53 @@ def _rows(path: Path, columns: Sequence[Column], most: int | None = None) -> tup
     def split(separator: str, count: int | None) -> Rows:
         lines = csv.reader(io.StringIO(text + "\n\n"), delimiter=separator, skipinitialspace=True)
         try:
-            return list(islice(lines, count))
+            return _taken(islice(lines, count), most_rows, path)
         except csv.Error as error:
             raise InputError(f"{path}, row {lines.line_num}: {error}; is a quote left open?") from None
 
     separator = _best(_SEPARATORS, lambda mark: split(mark, _HEADER_WITHIN), columns)
-    rows = split(separator, most)
-    if most is None and rows[-1]:  # the added empty line was swallowed, and so were the rows before it
+    rows = split(separator, head)
+    if head is None and rows[-1]:  # the added empty line was swallowed, and so were the rows before it
         raise InputError(f"{path}, row {len(rows)}: a quote is opened and never closed")
     return rows, separator
 
 
-def _workbook_rows(data: bytes, path: Path, columns: Sequence[Column], most: int | None) -> Rows:
+def _workbook_rows(data: bytes, path: Path, columns: Sequence[Column], head: int | None, most_rows: int | None) -> Rows:
     import openpyxl
 
     def split(sheet: Any, count: int | None) -> Rows:
         sheet.reset_dimensions()  # exports often misstate them
         rows = islice(sheet.iter_rows(values_only=True), count)
-        return [["" if cell is None else cell for cell in row] for row in rows]
+        return _taken((["" if cell is None else cell for cell in row] for row in rows), most_rows, path)
 
     try:
         unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if unpacked > limits.FILE_BYTES:
-            raise InputError(f"it unpacks to more than {limits.FILE_BYTES // 2**20} MiB")
+            raise InputError(f"{path}: it unpacks to more than {limits.FILE_BYTES // 2**20} MiB")
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return split(_best(book.worksheets, lambda sheet: split(sheet, _HEADER_WITHIN), columns), most)
+            return split(_best(book.worksheets, lambda sheet: split(sheet, _HEADER_WITHIN), columns), head)
+    except InputError:
+        raise
     except Exception as error:  # a damaged workbook fails in as many ways as it has parts
-        raise InputError(f"{path}: not a readable xlsx workbook: {error}") from None
+        raise InputError(f"{path}: not a readable xlsx workbook: {error.__cause__ or error}") from None
+
+
+def _taken(rows: Iterable[list[Any]], most_rows: int | None, path: Path) -> Rows:
+    """Stop at a limit, since a parsed row takes many times its size in the file."""
+    taken, filled, cells = [], 0, 0
+    for row in rows:
+        taken.append(row)
+        filled += any(row)
+        _check_cells(cells := cells + (len(row) or 1), path)
+        if most_rows is not None and filled > most_rows + 2 * _HEADER_WITHIN:  # titles and footers do not count
+            raise InputError(f"{path}: the rows are over the limit of {most_rows:,}")
+    return taken
+
+
+def _check_cells(cells: int, path: Path) -> None:
+    if cells > limits.CELLS:
+        raise InputError(f"{path}: the cells, with the empty ones, are over the limit of {limits.CELLS:,}")
 
 
 def _best(candidates: Sequence[Any], head: Callable[[Any], Rows], columns: Sequence[Column]) -> Any:

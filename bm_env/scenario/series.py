@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import Field, PositiveFloat, model_validator
 
 from bm_env.core.errors import InputError, listed, unknown
+from bm_env.core.files import typed_path
 from bm_env.core.settings import Settings
 from bm_env.core.units import INTERVALS, INTERVALS_PER_HOUR, Array
 from bm_env.scenario.arrays import zone_index
@@ -82,14 +83,14 @@ class Forecasts(NamedTuple):
 
 def with_series(base: Scenario, series: Series, folder: Path = Path()) -> Scenario:
     """`base` with the days of `series`, whose files are relative to `folder`. Nothing is scheduled."""
-    path = folder / Path(series.file).expanduser()
+    path = typed_path(series.file, folder)
     forecasts = read_forecasts(path, base.zones, series)
     days = pd.DataFrame({"day": [str(day) for day in forecasts.dates], "use": "both"})
     if series.evaluate is not None:
         held_out = series.evaluate.among(forecasts.dates, "series.evaluate")
         days["use"] = ["evaluate" if day in held_out else "train" for day in forecasts.dates]
     if series.fuel_file is not None:
-        fuels, fuel_path = list(rules_of(base).fuel_eur_mwh), folder / Path(series.fuel_file).expanduser()
+        fuels, fuel_path = list(rules_of(base).fuel_eur_mwh), typed_path(series.fuel_file, folder)
         days = days.join(read_fuel_prices(fuel_path, fuels, forecasts.dates, series.co2_eur_t))
     scales = {str(kind): factor for kind, factor in series.scale.items()}
     mw = {key: values * scales.get(key[0], 1.0) for key, values in forecasts.mw.items()}

@@ -80,4 +80,11 @@ COLUMNS = {
 FURTHER = {"profiles": Column("profile"), "days": Column("fuel", default=nan)}  # how their other columns are read
 
 REQUIRED_TABLES = ("buses", "plants", "sites")
-MOST_ROWS = {"buses": limits.BUSES, "plants": limits.PLANTS, "sites": limits.SITES, "lines": 4 * limits.BUSES}
+MOST_ROWS = {
+    "buses": limits.BUSES,
+    "plants": limits.PLANTS,
+    "sites": limits.SITES,
+    "lines": 4 * limits.BUSES,
+    "days": limits.DAYS,
+    "profiles": limits.DAYS * INTERVALS,
+}

@@ -13,11 +13,11 @@ from bm_env.scenario.reader import has_columns, read_table
 _ITALIAN_DATE = Column("Data Riferimento", "text", aliases=("Data di riferimento",))
 _KEYS = (
     Column("reference_date", "text", aliases=(_ITALIAN_DATE.name, *_ITALIAN_DATE.aliases)),
-    Column("macrozone", "text", aliases=("Macrozona",)),
+    Column("macrozone", "text", aliases=("Macrozona",), loose=True),
 )
 VOLUMES = (*_KEYS, Column("zonal_aggregate_unbalance_MWh", aliases=("Sbilanciamento aggregato zonale [MWh]",)))
 PRICES = (*_KEYS, Column("unbalance_price_EURxMWh", aliases=("Prezzo di sbilanciamento",)))
-PLAIN_NEED = (Column("time", "time"), Column("zone", "text"), Column("need_mw"))
+PLAIN_NEED = (Column("time", "time"), Column("zone", "text", loose=True), Column("need_mw"))
 
 # Terna's SUD is all of Italy but NORD, so it must not be taken for the bidding zone of that name.
 SOUTH = "MACROSUD"

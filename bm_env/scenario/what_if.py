@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from bm_env.core.errors import InputError, unknown
-from bm_env.core.files import check_version
+from bm_env.core.files import check_version, typed_path
 from bm_env.core.settings import Settings, read_toml
 from bm_env.scenario.additions import SIZES, Row, changed_plant, nearest_bus, new_plant, new_site
 from bm_env.scenario.catalogue import BUILT_IN, find
@@ -89,7 +89,7 @@ def read_what_if(path: Path, above: tuple[Path, ...] = ()) -> Scenario:
         if isinstance(document.get(key), dict):  # [add] for [[add]]
             document[key] = [document[key]]
     what_if = WhatIf.parse({"name": path.resolve().parent.name if in_folder else path.stem, **document}, path)
-    source = path.parent / Path(what_if.base).expanduser()
+    source = typed_path(what_if.base, path.parent)
     if what_if.base not in BUILT_IN and (deeper := what_if_file(source)):
         base = read_what_if(deeper, (*above, path.resolve()))
     else:

@@ -13,6 +13,7 @@ from typing import Any
 from bm_env.agents.population import members_of
 from bm_env.agents.storage import POLICY_FILE
 from bm_env.core.errors import InputError, unknown
+from bm_env.core.files import typed_path
 from bm_env.envs.selection import select
 from bm_env.scenario.catalogue import BUILT_IN
 from bm_env.scenario.model import SETTINGS_FILE, Scenario, digest
@@ -101,7 +102,7 @@ class Design:
     def _load(self, name: str) -> tuple[Scenario, str]:
         if name in BUILT_IN and (self._home / name / SETTINGS_FILE).exists():
             raise InputError(f"{name!r} is both a built-in scenario and a folder; write ./{name} for the folder")
-        path = self._home / Path(name).expanduser()
+        path = typed_path(name, self._home)
         if name not in BUILT_IN and not path.exists():
             raise InputError(f"{str(path)!r} does not exist, and it is an {unknown('scenario', name, BUILT_IN)}")
         scenario = BUILT_IN[name].make() if name in BUILT_IN else Scenario.load(path)
@@ -134,7 +135,7 @@ class Design:
         return Setup(given, _flat(defaults) | given, plan, scenario, policies, learners, code, seats, identity)
 
     def _policy_file(self, typed: str) -> Path:
-        path = self._home / Path(typed).expanduser()
+        path = typed_path(typed, self._home)
         return path / POLICY_FILE if path.is_dir() else path
 
     def _entrant_seats(self, scenario: str, arena: Arena) -> list[int]:
