@@ -10,7 +10,7 @@ from bm_env.agents import gym_view as _gym_view
 from bm_env.agents.catalogue import make_learner
 from bm_env.agents.learner import Feedback, Learner
 from bm_env.core.errors import InputError
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 from bm_env.scenario.model import Scenario
 from bm_env.studies.result import Result
 from bm_env.studies.run import evaluate, run

@@ -334,3 +334,16 @@ def test_italy_matches_the_papers_volume_and_is_competitive():
             assert np.bincount(market.zone[0], mw[0] > 0, minlength=6).min() >= 3
     assert up_mw / 4 / 1000 / days == pytest.approx(9.75, rel=0.1)
     assert unserved_mw / need_mw < 0.01
+
+
+@pytest.mark.parametrize("keep", [lambda row: row, lambda row: row[1:], memoryview])
+def test_any_hold_on_one_observation_keeps_it_while_unheld_ones_are_reused(keep):
+    env = balancing_v0.parallel_env("duopoly")
+    held = keep(env.reset(seed=0)[0]["plant_1"])
+    saved, places = np.array(held), set()
+    for step in range(1, 20):
+        row = env.step({"plant_0": 0, "plant_1": step})[0]["plant_1"]
+        assert row[0] == np.float32(step / 96)
+        places.add(row.ctypes.data)
+    np.testing.assert_array_equal(held, saved)
+    assert len(places) <= 3

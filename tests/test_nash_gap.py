@@ -110,6 +110,12 @@ def test_a_function_a_learner_and_a_path_are_measured_as_the_run_was(tmp_path):
             assert summary[figure] == trained.summary[figure]
 
 
+def test_one_seed_measures_a_frozen_learner_alike_twice():
+    policy = bm_env.run("duopoly", "random", evaluate=1).policy
+    first, again, other = (bm_env.evaluate(policy, "duopoly", days=2, seed=seed).summary for seed in (1, 1, 2))
+    assert first["cost_eur_per_day"] == again["cost_eur_per_day"] != other["cost_eur_per_day"]
+
+
 def test_evaluating_leaves_a_learner_learning():
     learner = bm_env.make_learner("roth-erev", balancing_v0.vector_env("duopoly", 1).seats)
     before = learner.rng.bit_generator.state

@@ -7,7 +7,7 @@ from typing import Any
 
 from bm_env.agents.learner import Learner
 from bm_env.core.errors import InputError, unknown
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 LEARNERS = {
     "roth-erev": "bm_env.agents.roth_erev:RothErev",

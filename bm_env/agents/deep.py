@@ -12,7 +12,7 @@ from bm_env.agents.learner import Feedback, Learner
 from bm_env.core.errors import InputError, require
 from bm_env.core.settings import Settings
 from bm_env.core.units import INTERVALS, Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 _AGENTS_PER_STEP = 150  # of all copies: enough to spread torch's cost per call
 _ARRAYS = ("embedding", "weight0", "bias0", "weight1", "bias1", "weight2", "bias2")

@@ -12,7 +12,8 @@ from gymnasium.vector.utils import batch_space
 from bm_env.agents.rivals import AgainstRivals, Rivals
 from bm_env.core.errors import InputError
 from bm_env.core.units import Array
-from bm_env.envs.engine import RENDER_MODES, Engine, check_render_mode, render
+from bm_env.envs.engine import Engine
+from bm_env.envs.rendering import RENDER_MODES, check_render_mode, render
 
 
 def _seat(engine: Engine, agent: str | None, rivals: Rivals) -> AgainstRivals:

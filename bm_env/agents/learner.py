@@ -9,7 +9,8 @@ from bm_env.core.errors import InputError
 from bm_env.core.files import PathLike
 from bm_env.core.settings import Settings
 from bm_env.core.units import Array
-from bm_env.envs.engine import Engine, Scorer, Seats
+from bm_env.envs.engine import Engine, Scorer
+from bm_env.envs.seats import Seats
 
 
 class Feedback:

@@ -1,6 +1,7 @@
 """Several learners in one market, each playing for some of the agents."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from bm_env.agents.learner import Feedback, Learner
 from bm_env.core.errors import InputError
 from bm_env.core.units import Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 
 class Member(NamedTuple):
@@ -73,6 +74,15 @@ def combined(seats: Seats, members: Sequence[Member]) -> Learner:
 def seeds(seed: int | None, count: int) -> list[int]:
     """Independent seeds from one."""
     return [int(word) for word in np.random.SeedSequence(seed).generate_state(count)]
+
+
+def reseeded(learner: Learner, seed: int | None) -> Learner:
+    """A copy in all but its random numbers."""
+    copy = deepcopy(learner)
+    members = members_of(copy)
+    for member, own_seed in zip(members, seeds(seed, len(members)), strict=True):
+        member.learner.rng = np.random.default_rng(own_seed)
+    return copy
 
 
 def snapshot(learner: Learner, seed: int) -> Learner:

@@ -7,7 +7,7 @@ from bm_env.agents.learner import Feedback, Learner
 from bm_env.core.kernel import kernel, reduction
 from bm_env.core.settings import Settings
 from bm_env.core.units import Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 # Regret from day d counts (d / today) to these powers, if positive and if negative: early rivals are not today's.
 _FADING = 2, 4

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +9,14 @@ import numpy as np
 
 from bm_env.agents.catalogue import make_learner
 from bm_env.agents.learner import Feedback, Learner
-from bm_env.agents.population import Member, Population, members_of, seeds
+from bm_env.agents.population import Member, Population, reseeded
 from bm_env.agents.storage import load_policy
 from bm_env.agents.suitability import check_game, game_of, warn_of_other_options
 from bm_env.core.errors import InputError
 from bm_env.core.files import PathLike
 from bm_env.core.units import Array
-from bm_env.envs.engine import Engine, Seats
+from bm_env.envs.engine import Engine
+from bm_env.envs.seats import Seats
 from bm_env.envs.selection import select
 
 Rivals = PathLike | Learner | type[Learner]
@@ -39,10 +39,7 @@ class AgainstRivals:
     def reset(self, seed: int | None = None) -> Array:
         self._observations, _ = self.engine.reset(seed)
         if self._given is not None and (seed is not None or self.rivals is None):
-            self.rivals = deepcopy(self._given)
-            members = members_of(self.rivals)
-            for member, own_seed in zip(members, seeds(seed, len(members)), strict=True):
-                member.learner.rng = np.random.default_rng(own_seed)
+            self.rivals = reseeded(self._given, seed)
         return self._observations[:, self.index]
 
     def step(self, own_levels: Any) -> tuple[Array, Array, bool, dict[str, Array]]:

@@ -14,7 +14,7 @@ from bm_env.core.errors import InputError
 from bm_env.core.kernel import kernel
 from bm_env.core.settings import Settings
 from bm_env.core.units import Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 # An agent that never wins decays towards zero. Scaling a row up changes none of its probabilities,
 # and leaves it as negligible beside the next profit.

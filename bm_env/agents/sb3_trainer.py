@@ -19,7 +19,7 @@ from bm_env.agents.learner import Feedback
 from bm_env.agents.sb3_vec_env import MarketVecEnv
 from bm_env.core.errors import InputError
 from bm_env.core.units import Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 ENDLESS = 10**12  # steps: the caller decides when to stop
 

@@ -10,7 +10,8 @@ from bm_env.agents.learner import Feedback, Learner
 from bm_env.core import limits
 from bm_env.core.settings import Settings
 from bm_env.core.units import Array
-from bm_env.envs.engine import Scorer, Seats
+from bm_env.envs.engine import Scorer
+from bm_env.envs.seats import Seats
 
 
 class SearchParams(Settings):

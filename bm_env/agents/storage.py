@@ -17,7 +17,7 @@ from bm_env.core import limits
 from bm_env.core.errors import InputError
 from bm_env.core.files import PathLike, check_version, new_file
 from bm_env.core.units import Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 FORMAT_VERSION = 1
 POLICY_FILE = "policy.npz"

@@ -7,7 +7,7 @@ from typing import Any
 from bm_env.agents.learner import Learner
 from bm_env.agents.population import members_of
 from bm_env.core.errors import InputError, listed
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 _NO_RULES = {"days", "ac_check"}  # options that leave the game as it is
 

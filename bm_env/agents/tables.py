@@ -5,7 +5,7 @@ import numpy as np
 from bm_env.core import limits
 from bm_env.core.kernel import kernel, reduction
 from bm_env.core.units import Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 _BLOCK = 8
 

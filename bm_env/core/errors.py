@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -30,3 +31,9 @@ def require(module: str, extra: str, what: str) -> None:
     """Say what to install if an optional dependency is missing."""
     if find_spec(module) is None:
         raise InputError(f"{what} needs the {extra!r} extra: in bm-env's folder, run pip install '.[{extra}]'")
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least}, not {value!r}")
+    return int(value)

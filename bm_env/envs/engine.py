@@ -2,63 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from gymnasium import spaces
 
-from bm_env.core.errors import InputError, unknown
+from bm_env.core.errors import InputError, whole_number
 from bm_env.core.kernel import kernel
 from bm_env.core.units import Array
+from bm_env.envs.seats import Seats
 from bm_env.scenario.model import Scenario
 
 Step = tuple[Array, Array, Array, Array, dict[str, Array]]
 Scorer = Callable[[Array, Array], Array]  # agents, and their candidates [env, agent, candidate, slot], to fitness
-
-
-@dataclass(frozen=True)
-class Seats:
-    """What a learner knows about the agents that it plays for."""
-
-    agents: tuple[str, ...]
-    groups: tuple[str, ...]  # by agent: its technology, or a company's name
-    feature_names: tuple[str, ...]
-    num_levels: int
-    action_shape: tuple[int, ...]  # () for one level per agent, else (slots,)
-    action_mask: Array  # [agent, slot]: False where a slot is padding
-    num_situations: int
-    markups: Array  # [side, level]
-    reward_scale_eur: Array  # [agent]: a reward of the usual size
-    sequential: bool  # whether an action changes later steps
-    delayed: bool = False  # whether its main effect comes many steps later
-    sparse_rewards: bool = True  # whether most bids earn nothing
-
-    @property
-    def num_agents(self) -> int:
-        return len(self.agents)
-
-    @property
-    def num_slots(self) -> int:
-        return int(self.action_mask.shape[1])
-
-    def observation_space(self) -> spaces.Box:
-        return spaces.Box(-1.0, 1.0, (len(self.feature_names),), np.float32)
-
-    def action_space(self) -> spaces.Space[Any]:
-        shape = self.action_shape
-        return spaces.MultiDiscrete(np.full(shape, self.num_levels)) if shape else spaces.Discrete(self.num_levels)
-
-    def only(self, index: Array) -> "Seats":
-        return replace(
-            self,
-            agents=tuple(self.agents[i] for i in index),
-            groups=tuple(self.groups[i] for i in index),
-            action_mask=self.action_mask[index],
-            reward_scale_eur=self.reward_scale_eur[index],
-        )
 
 
 class Engine(ABC):
@@ -269,25 +226,3 @@ def _all_below(levels: Array, count: int) -> bool:
     for index in range(len(levels)):
         highest = max(highest, np.uint64(levels[index]))  # a negative level wraps round to a huge one
     return bool(highest < np.uint64(count))
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name} must be a whole number from {least}, not {value!r}")
-    return int(value)
-
-
-RENDER_MODES = ["ansi", "rgb_array"]
-
-
-def check_render_mode(mode: str | None) -> str | None:
-    if mode is not None and mode not in RENDER_MODES:
-        raise InputError(unknown("render_mode", mode, RENDER_MODES))
-    return mode
-
-
-def render(engine: Engine, mode: str | None) -> str | Array | None:
-    if mode is None:
-        return None
-    engine._require_reset()
-    return engine.describe() if mode == "ansi" else engine.draw()

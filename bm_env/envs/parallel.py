@@ -12,9 +12,11 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
+from bm_env.core.buffers import NamedRows
 from bm_env.core.errors import InputError, listed, unknown
 from bm_env.core.units import Array
-from bm_env.envs.engine import RENDER_MODES, Engine, check_render_mode, render
+from bm_env.envs.engine import Engine
+from bm_env.envs.rendering import RENDER_MODES, check_render_mode, render
 
 Infos = dict[str, dict[str, Any]]
 
@@ -42,6 +44,7 @@ class MarketEnv(ParallelEnv[str, Array, Any]):
         self._engine, self._names = engine, engine.seats.agents
         self._levels = np.zeros((1, *engine.seats.action_mask.shape), np.int64)
         self._in_order = itemgetter(*self._names, self._names[0])  # twice, so that one agent gives a tuple too
+        self._rows, self._no_rewards = NamedRows(self._names), dict.fromkeys(self._names, 0.0)
         self._flags = dict.fromkeys(self._names, False), dict.fromkeys(self._names, True)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -53,7 +56,7 @@ class MarketEnv(ParallelEnv[str, Array, Any]):
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Array], Infos]:
         observations, _ = self._engine.reset(seed)
         self.agents = list(self._names)
-        return self._by_agent(observations[0]), self._infos([0.0] * len(self._engine.cost_names))
+        return self._rows(observations[0]), self._infos([0.0] * len(self._engine.cost_names))
 
     def step(
         self, actions: dict[str, Any]
@@ -66,21 +69,22 @@ class MarketEnv(ParallelEnv[str, Array, Any]):
         if ended:
             self.agents = []
         return (
-            self._by_agent(observations[0]),
-            self._by_agent(rewards[0].tolist()),
+            self._rows(observations[0]),
+            self._rewards(rewards[0]),
             self._flags[False].copy(),
             self._flags[ended].copy(),
             self._infos(costs[:, 0].tolist()),
         )
 
-    def _by_agent(self, values: Any) -> dict[str, Any]:
-        by_agent: dict[str, Any] = self._flags[False].copy()  # already the right size
-        by_agent.update(zip(self._names, values))  # noqa: B905
+    def _rewards(self, rewards: Array) -> dict[str, float]:
+        by_agent, names, earning = self._no_rewards.copy(), self._names, rewards.nonzero()[0]
+        for index, reward in zip(earning.tolist(), rewards[earning].tolist(), strict=True):
+            by_agent[names[index]] = reward
         return by_agent
 
     def _infos(self, costs: list[float]) -> Infos:
-        info = dict(zip(self._engine.cost_names, costs, strict=True))
-        return self._by_agent(map(dict.copy, [info] * len(self._names)))
+        copy = dict(zip(self._engine.cost_names, costs, strict=True)).copy
+        return {agent: copy() for agent in self._names}
 
     def _gather(self, actions: Mapping[str, Any]) -> None:
         """Put the actions in the levels array: at once if they are plain whole numbers, else one by one."""

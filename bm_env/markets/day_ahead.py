@@ -11,8 +11,7 @@ import numpy as np
 
 from bm_env.core.kernel import copy_into, inlined, inner, kernel
 from bm_env.core.units import Array
-from bm_env.markets.merit_order import _offered_at as offered_at
-from bm_env.markets.merit_order import find_margin, offer_price
+from bm_env.markets.merit_order import find_margin, offer_price, offered_at
 
 _OVER_MW = 1e-7  # less is rounding, and splits nothing
 _BELOW_CAP = 1 - 1e-12  # a plant at the cap still goes before a shortage

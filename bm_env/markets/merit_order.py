@@ -16,7 +16,7 @@ def offer_price(cost: float, markup: float, floor: float, cap: float) -> float:
 
 
 @reduction
-def _offered_at(key: Array, mw: Array, count: int, pivot: float) -> tuple[float, float]:
+def offered_at(key: Array, mw: Array, count: int, pivot: float) -> tuple[float, float]:
     """The quantity offered below the pivot, and at it."""
     below = level = 0.0
     for offer in range(count):
@@ -34,7 +34,7 @@ def find_margin(key: Array, mw: Array, count: int, need: float) -> tuple[float, 
     margin = -np.inf
     while count > 0 and need > RESIDUE_MW:
         pivot = key[np.uint64(count // 2)]
-        below, level = _offered_at(key, mw, count, pivot)
+        below, level = offered_at(key, mw, count, pivot)
         if below >= need - RESIDUE_MW:
             direction = -1.0
         elif below + level >= need - RESIDUE_MW:

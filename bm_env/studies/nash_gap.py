@@ -7,7 +7,7 @@ from bm_env.agents import tables
 from bm_env.agents.learner import Feedback
 from bm_env.core.kernel import kernel
 from bm_env.core.units import Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 COLUMNS = ["compared_profit_eur_per_day", "best_reply_eur_per_day", "best_reply_upper_eur_per_day"]
 

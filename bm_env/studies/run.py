@@ -10,12 +10,12 @@ import pandas as pd
 
 from bm_env.agents.catalogue import learner_name
 from bm_env.agents.learner import Learner
-from bm_env.agents.population import members_of, seeds, snapshot
+from bm_env.agents.population import members_of, reseeded, seeds, snapshot
 from bm_env.agents.storage import load_policy
 from bm_env.agents.suitability import check_game, game_of, warn_of_other_options
 from bm_env.core.files import PathLike
 from bm_env.core.units import Array
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 from bm_env.scenario.model import Scenario
 from bm_env.studies.arena import Arena, Progress, quiet
 from bm_env.studies.lineup import line_up
@@ -69,7 +69,7 @@ def evaluate(
     arena, own_seed = Arena(market, Scenario.load(scenario), options), seeds(seed, 1)[0]
     if isinstance(policy, Learner):
         check_game(game_of(policy.seats), arena.sample.seats, "the policy is for another market: ")
-        player = policy if policy.frozen else snapshot(policy, own_seed)
+        player = (reseeded if policy.frozen else snapshot)(policy, own_seed)
     elif callable(policy):
         player = Function(arena.sample.seats, policy)
     else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bm_env.core import limits
 from bm_env.core.buffers import Recycler
+from bm_env.core.errors import whole_number
 from bm_env.core.files import PathLike
 from bm_env.core.kernel import Direct
 from bm_env.core.threads import in_threads, thread_count
@@ -29,7 +30,8 @@ from bm_env.envs.balancing.step import (
     find_counterfactuals,
     play_interval,
 )
-from bm_env.envs.engine import Engine, Seats, whole_number
+from bm_env.envs.engine import Engine
+from bm_env.envs.seats import Seats
 from bm_env.envs.selection import plant_roster
 from bm_env.grid.fleet import CHARGE_MWH
 from bm_env.grid.system import prepare

@@ -4,7 +4,7 @@ import numpy as np
 
 from bm_env.core.units import Array
 from bm_env.envs.balancing.options import gate_intervals
-from bm_env.envs.engine import Seats
+from bm_env.envs.seats import Seats
 
 
 class Gates:

@@ -61,20 +61,16 @@ def make_lens(system: System, market: Market, options: BalancingOptions) -> tupl
     template = np.hstack([blank, membership(technology, len(technologies)), membership(market.design.zone, zones)])
     template = np.pad(template, [(0, 0), (0, len(names) - template.shape[1])])
 
-    sites = scenario.sites
-    site_zone = membership(zone_index(scenario, sites.bus), zones)
-    by_zone = [
-        system.schedule.site_mw @ (site_zone * sites[["kind"]].isin(kinds).to_numpy())
-        for kinds in (["load"], RENEWABLE)
-    ]
-    by_zone += [market.offer_mw[:, :, side] @ membership(market.design.zone, zones) for side in (UP, DOWN)]
-    forecasts = np.stack(by_zone, axis=-1)
+    forecasts = zone_forecasts_mw(system, market)
     forecasts = np.concatenate([forecasts, forecasts[:, -1:]], axis=1) * _per(forecasts.max((0, 1)))
     time = np.arange(INTERVALS + 1) / INTERVALS
     clock = np.column_stack([time, np.sin(2 * np.pi * time), np.cos(2 * np.pi * time)])
     known_ahead = np.concatenate([np.broadcast_to(clock[:, None], (*forecasts.shape[:3], 3)), forecasts], axis=-1)
 
-    bias_mw = np.abs(market.errors.law[:, BIAS]) @ site_zone[market.errors.site]
+    bias_mw = (
+        np.abs(market.errors.law[:, BIAS])
+        @ membership(zone_index(scenario, scenario.sites.bus), zones)[market.errors.site]
+    )
     dearest = np.abs(market.cost).max()
     lens = Lens(
         template.astype(np.float32),
@@ -89,6 +85,18 @@ def make_lens(system: System, market: Market, options: BalancingOptions) -> tupl
         by_direction=options.reveal != "none" and not options.gates,
     )
     return lens, names
+
+
+def zone_forecasts_mw(system: System, market: Market) -> Array:
+    """[day, interval, zone, 4]: load, renewables, and the offers up and down. The lens divides each by its peak."""
+    sites, zones = system.scenario.sites, system.network.zones
+    site_zone = membership(zone_index(system.scenario, sites.bus), zones)
+    mw = [
+        system.schedule.site_mw @ (site_zone * sites[["kind"]].isin(kinds).to_numpy())
+        for kinds in (["load"], RENEWABLE)
+    ]
+    mw += [market.offer_mw[:, :, side] @ membership(market.design.zone, zones) for side in (UP, DOWN)]
+    return np.stack(mw, axis=-1)
 
 
 def _per(largest: Array) -> Array:

@@ -19,6 +19,7 @@ from bm_env.markets.pricing import PAY_AS_BID
 
 OFFER, CLEAR, SETTLE = 1, 2, 4  # stages, as bits: nodal clearing happens outside these kernels
 _DAY, _TRIPS = 1, 2  # what a stream is branched for
+_ZERO = np.int64(0)  # numba would compile a callee again for a literal 0
 
 
 class Scratch(NamedTuple):
@@ -158,7 +159,7 @@ def begin_days(
 ) -> None:
     for env in range(first, stop):
         batch.state.day[env] = _pick_day(batch.market, open_stream(key, env, step))
-        _open(batch, thread, env, key, step, 0, observations[env])
+        _open(batch, thread, env, key, step, _ZERO, observations[env])
 
 
 @kernel
@@ -197,4 +198,4 @@ def open_whole_day(batch: Batch, key: np.uint64, day: int) -> None:
 @kernel
 def play_whole_day(batch: Batch, stages: int, levels: Array) -> None:
     for env in range(INTERVALS):
-        _play(batch, 0, env, env, stages, levels[env])
+        _play(batch, _ZERO, env, env, stages, levels[env])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bm_env.core import limits
+from bm_env.core.errors import whole_number
 from bm_env.core.files import PathLike
 from bm_env.core.threads import in_threads, thread_count
 from bm_env.core.units import HOURS, Array
@@ -13,7 +14,8 @@ from bm_env.envs.day_ahead.cleared import ClearedHour, as_image, as_text, cleare
 from bm_env.envs.day_ahead.layout import MARKUPS, Outcome, cleared, make_layout
 from bm_env.envs.day_ahead.observation import View
 from bm_env.envs.day_ahead.options import DayAheadOptions
-from bm_env.envs.engine import Engine, Scorer, Seats, whole_number
+from bm_env.envs.engine import Engine, Scorer
+from bm_env.envs.seats import Seats
 from bm_env.markets.day_ahead import new_desk, score_candidates
 from bm_env.scenario.arrays import day_indices, day_names
 from bm_env.scenario.model import Scenario

@@ -6,7 +6,7 @@ from bm_env.core import limits
 from bm_env.core.errors import InputError
 from bm_env.core.files import PathLike
 from bm_env.core.units import DOWN, UP, Array
-from bm_env.envs.engine import Engine, Seats
+from bm_env.envs.engine import Engine
 from bm_env.envs.market_day.moves import Move, order_of_day
 from bm_env.envs.market_day.news import draw_news
 from bm_env.envs.market_day.observation import View
@@ -14,6 +14,7 @@ from bm_env.envs.market_day.options import MarketDayOptions
 from bm_env.envs.market_day.standing import Standing, as_image, as_text, standing
 from bm_env.envs.market_day.trading import TOP_DAY_AHEAD_MARKUP, Trading
 from bm_env.envs.market_day.venue import Venue
+from bm_env.envs.seats import Seats
 from bm_env.envs.selection import plant_roster
 from bm_env.scenario.arrays import day_indices
 from bm_env.scenario.model import Scenario

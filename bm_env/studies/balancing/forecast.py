@@ -14,10 +14,10 @@ from bm_env.agents.play import play
 from bm_env.agents.population import seeds
 from bm_env.agents.storage import load_policy
 from bm_env.core import figures, limits
+from bm_env.core.errors import whole_number
 from bm_env.core.files import new_folder
 from bm_env.core.units import DOWN, INTERVAL_H, INTERVALS, UP, Array
 from bm_env.envs.balancing.layout import DOWN_EUR, DOWN_MW, UNSERVED, UP_EUR, UP_MW
-from bm_env.envs.engine import whole_number
 from bm_env.grid.own_schedule import schedule_table
 from bm_env.scenario.arrays import day_names
 from bm_env.scenario.model import Scenario

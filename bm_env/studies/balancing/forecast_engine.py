@@ -7,14 +7,13 @@ import numpy as np
 
 from bm_env.agents.storage import POLICY_FILE, trained_under
 from bm_env.core.errors import InputError, unknown
-from bm_env.core.units import DOWN, UP, Array
 from bm_env.envs.balancing.engine import BalancingEngine
+from bm_env.envs.balancing.observation import zone_forecasts_mw
 from bm_env.envs.balancing.options import BalancingOptions
 from bm_env.grid.own_schedule import read_schedule
 from bm_env.grid.system import Scheduled
-from bm_env.scenario.arrays import day_names, membership, peak_res_share, with_res_share, zone_index
+from bm_env.scenario.arrays import day_names, peak_res_share, with_res_share
 from bm_env.scenario.model import Scenario
-from bm_env.scenario.tables import RENEWABLE
 from bm_env.studies.result import SUMMARY_FILE, read_summary
 
 _log = logging.getLogger("bm_env")
@@ -34,7 +33,7 @@ def forecast_engine(scenario: Scenario, policy: Path, day: str, schedule: Path |
         tomorrow = Scheduled(tomorrow, read_schedule(schedule, tomorrow))
     engine = BalancingEngine(tomorrow, options.model_copy(update={"days": "all", "res_share": None}), copies)
     engine.monitored, learnt, ahead = False, trained.batch.lens, engine.batch.lens.known_ahead.copy()
-    then, now = _peaks(trained), _peaks(engine)
+    then, now = (zone_forecasts_mw(each.system, each.batch.market).max((0, 1)) for each in (trained, engine))
     ahead[..., -now.shape[1] :] *= now / np.where(then > 0, then, 1.0)
     engine.batch = engine.batch._replace(
         lens=learnt._replace(known_ahead=ahead.clip(-1, 1), template=engine.batch.lens.template)
@@ -73,12 +72,3 @@ def _recorded_options(policy: Path) -> BalancingOptions:
         "" if recorded else " with default options",
     )
     return BalancingOptions.parse(recorded, policy, "option")
-
-
-def _peaks(engine: BalancingEngine) -> Array:
-    """[zone, feature]: the highest load, renewables and offers, by which the lens divides them."""
-    scenario, market, zones = engine.scenario, engine.batch.market, len(engine.scenario.zones)
-    kind, site_zone = scenario.sites.kind, membership(zone_index(scenario, scenario.sites.bus), zones)
-    mw = [(engine.system.schedule.site_mw * kind.isin(kinds).to_numpy()) @ site_zone for kinds in (["load"], RENEWABLE)]
-    mw += [market.offer_mw[:, :, side] @ membership(market.design.zone, zones) for side in (UP, DOWN)]
-    return np.asarray(np.stack(mw, axis=-1).max((0, 1)))

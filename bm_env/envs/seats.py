@@ -1,0 +1,51 @@
+"""What a learner is told about a market."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from bm_env.core.units import Array
+
+
+@dataclass(frozen=True)
+class Seats:
+    """What a learner knows about the agents that it plays for."""
+
+    agents: tuple[str, ...]
+    groups: tuple[str, ...]  # by agent: its technology, or a company's name
+    feature_names: tuple[str, ...]
+    num_levels: int
+    action_shape: tuple[int, ...]  # () for one level per agent, else (slots,)
+    action_mask: Array  # [agent, slot]: False where a slot is padding
+    num_situations: int
+    markups: Array  # [side, level]
+    reward_scale_eur: Array  # [agent]: a reward of the usual size
+    sequential: bool  # whether an action changes later steps
+    delayed: bool = False  # whether its main effect comes many steps later
+    sparse_rewards: bool = True  # whether most bids earn nothing
+
+    @property
+    def num_agents(self) -> int:
+        return len(self.agents)
+
+    @property
+    def num_slots(self) -> int:
+        return int(self.action_mask.shape[1])
+
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(-1.0, 1.0, (len(self.feature_names),), np.float32)
+
+    def action_space(self) -> spaces.Space[Any]:
+        shape = self.action_shape
+        return spaces.MultiDiscrete(np.full(shape, self.num_levels)) if shape else spaces.Discrete(self.num_levels)
+
+    def only(self, index: Array) -> "Seats":
+        return replace(
+            self,
+            agents=tuple(self.agents[i] for i in index),
+            groups=tuple(self.groups[i] for i in index),
+            action_mask=self.action_mask[index],
+            reward_scale_eur=self.reward_scale_eur[index],
+        )
