@@ -52,7 +52,7 @@ def test_every_imported_package_is_declared():
 def test_the_main_job_runs_and_keeps_its_kernels_in_the_users_cache(tmp_path):
     command("run", "italy", "--train", 20, "--evaluate", 10, "--out", tmp_path / "run")
     assert 0 < bm_env.Result.load(tmp_path / "run").summary["nash_gap_upper"] <= 1
-    assert "<svg" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
+    assert "image/svg+xml" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
     assert list(Path(os.environ["XDG_CACHE_HOME"]).rglob("*.nbi")) or sys.platform != "linux"
 
 
@@ -60,7 +60,7 @@ def test_a_study_runs_and_draws_its_report(tmp_path):
     (tmp_path / "s.toml").write_text("seeds = 2\nrun = {scenario = 'duopoly', train = 5, evaluate = 4}")
     command("study", tmp_path / "s.toml", "--out", tmp_path / "out", "--workers", 1)
     assert len(bm_env.Study.load(tmp_path / "out").table) == 2
-    assert "<svg" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "image/svg+xml" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
 def test_a_pandapower_network_converts_and_a_workbook_is_read(tmp_path, capsys):

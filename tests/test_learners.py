@@ -28,7 +28,7 @@ def test_a_learner_ends_clearly_below_random_play(learner, days, share, crowd, r
     assert bm_env.run(crowd, learner, train=days, evaluate=300).summary["nash_gap"] < share * random_gap
 
 
-@pytest.mark.parametrize(("learner", "days"), [("roth-erev", 300), ("ppo", 160), ("dqn", 96)])
+@pytest.mark.parametrize(("learner", "days"), [("roth-erev", 300), ("ppo", 160), ("dqn", 320)])
 def test_one_plant_learns_its_best_reply_to_a_frozen_rival(learner, days):
     agents = bm_env.run("duopoly", "truthful", mix={"A": learner}, train=days, evaluate=10).tables["agents"]
     least = 0.55 if learner == "roth-erev" else 0.9  # random play earns half

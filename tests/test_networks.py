@@ -31,7 +31,7 @@ def markets(scenario, count, every=1, **options):
     for step in range(count):
         levels = rng.integers(50 if step % 2 else 3, size=env.num_agents)
         *_, infos = env.step(dict(zip(env.agents, levels, strict=True)))
-        if step % every == 0:
+        if step % every == 0 or (options["network"] == "nodal" and infos["plant_0"]["congested"]):
             yield env, levels, env.last_market, infos["plant_0"]
 
 
@@ -64,7 +64,7 @@ def charge(market):
     return np.ptp(market.cost) / 2 + 0.01
 
 
-@pytest.mark.parametrize(("scenario", "every"), [*((seed, 2) for seed in range(3)), ("ieee118", 8), ("italy", 12)])
+@pytest.mark.parametrize(("scenario", "every"), [*((seed, 2) for seed in range(3)), ("ieee118", 16), ("italy", 24)])
 def test_nodal_equals_an_lp_on_angles(scenario, every):
     scenario, congested = mesh(scenario) if isinstance(scenario, int) else scenario, 0
     for env, _, market, info in markets(scenario, 96, every, network="nodal"):
@@ -74,7 +74,7 @@ def test_nodal_equals_an_lp_on_angles(scenario, every):
         assert ours == pytest.approx(cost, rel=1e-6, abs=1e-4)
         assert not (np.abs(market.flow_mw) > env.scenario.lines.rating_mw + 1e-5).any()
         congested += info["congested"]
-    assert congested or scenario == "italy"
+    assert congested
 
 
 @pytest.mark.parametrize("scenario", [mesh(0), two_zones(), "italy"], ids=["mesh", "two", "italy"])

@@ -76,6 +76,13 @@ def test_a_later_format_is_refused(copies, name, file):
         opened(copies / name)
 
 
+def test_a_study_does_not_drop_a_run_of_a_later_format(copies):
+    path = next(copies.glob("study/runs/*/summary.json"))
+    path.write_text(path.read_text(encoding="utf-8").replace('"format_version": 1', '"format_version": 99'), "utf-8")
+    with pytest.raises(InputError, match="format_version 99 is newer"):
+        opened(copies / "study")
+
+
 def test_a_later_policy_format_is_refused(copies):
     path = copies / "policy-mix.npz"
     with np.load(path) as archive:

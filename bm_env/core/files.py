@@ -138,6 +138,10 @@ def _flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
+class LaterFormatError(InputError):
+    """Not damage: a later release can read it."""
+
+
 def check_version(found: object, newest: int, path: Path) -> None:
     """Refuse stored data from a later release, rather than misread it."""
     if found is None:
@@ -145,4 +149,4 @@ def check_version(found: object, newest: int, path: Path) -> None:
     if not isinstance(found, int) or isinstance(found, bool) or found < 1:
         raise InputError(f"{path}: format_version must be a whole number from 1, not {found!r}")
     if found > newest:
-        raise InputError(f"{path}: format_version {found} is newer than this bm-env reads ({newest}); upgrade")
+        raise LaterFormatError(f"{path}: format_version {found} is newer than this bm-env reads ({newest}); upgrade")

@@ -64,9 +64,6 @@ class Program(_Solved):
         columns = self._columns if columns is None else columns.astype(np.int32)
         self.highs.changeColsBounds(len(columns), columns, low, high)
 
-    def set_cost(self, cost: Array) -> None:
-        self.highs.changeColsCost(len(cost), self._columns, cost)
-
     def set_row_bounds(self, low: Array, high: Array) -> None:
         for row in np.flatnonzero((low != self._row_bounds[0]) | (high != self._row_bounds[1])).tolist():
             self.highs.changeRowBounds(row, low[row], high[row])

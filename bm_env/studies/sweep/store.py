@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bm_env.core.errors import InputError, unknown
-from bm_env.core.files import PathLike, check_vacant, check_version, new_folder, read_text
+from bm_env.core.files import LaterFormatError, PathLike, check_vacant, check_version, new_folder, read_text
 from bm_env.studies.result import SUMMARY_FILE, read_result_table, read_summary, scalars, write_json
 from bm_env.studies.sweep.jobs import CROSS_PLAY_FIGURES, Files
 
@@ -40,6 +40,8 @@ class Store:
         folder = self.folder(key)
         try:
             summary = read_summary(folder)
+        except LaterFormatError:
+            raise
         except InputError:
             return None
         whole = "tables" in summary and all((folder / f"{name}.parquet").is_file() for name in summary["tables"])
