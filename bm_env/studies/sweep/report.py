@@ -115,7 +115,9 @@ class _Report:
                 "With fewer than about ten seeds such intervals are too narrow. "
             )
         if fewest < FEWEST_SEEDS:
-            text += f"Fewer than {FEWEST_SEEDS} seeds are too few for an interval, so such a cell has none."
+            text += f"Fewer than {FEWEST_SEEDS} seeds are too few for an interval, so such a cell has none. "
+        if (self.runs.reindex(columns=["nash_gap_is_lower_bound"]) == 1).any(axis=None):
+            text += "In the day-ahead market, and where bids affect later intervals, the Nash gap is a lower bound."
         table = _with_intervals(self.cells, [*self.layout.factors], self.shown)
         return Section("Results", text.strip(), self._plot(self.shown), [table])
 
