@@ -4,6 +4,8 @@ Amounts are in keys (see `book`) times MW, for a plant that offers `mw` at step 
 whose rooms are filled.
 """
 
+import numpy as np
+
 from bm_env.core.kernel import inlined, inner
 from bm_env.core.units import INTERVAL_H, Array
 from bm_env.markets.book import Book, share_of_step
@@ -16,10 +18,10 @@ PAY_AS_BID, UNIFORM, VCG = range(len(PRICING))
 @inlined
 def _left_by_others(book: Book, step: int, zone: int, own: int, mw: float) -> float:
     """The zone's room before a step, had the plant offered nothing."""
-    return float(book.room[step, zone] + mw * (own < step))
+    return float(book.room[np.uint64(step), np.uint64(zone)] + mw * (own < step))  # unsigned, so no test for negatives
 
 
-@inner
+@inlined
 def _last_key_of_others(book: Book, steps: int, zone: int, own: int, mw: float) -> float:
     """The key of the last offer that is still needed beside all of the plant's."""
     key, before = -1e300, book.room[0, zone]
@@ -33,7 +35,7 @@ def _last_key_of_others(book: Book, steps: int, zone: int, own: int, mw: float) 
     return key
 
 
-@inner
+@inlined
 def _displaced(book: Book, steps: int, zone: int, own: int, mw: float, accepted_mw: float) -> float:
     """What the offers that would replace the accepted power ask; unserved need asks the price limit."""
     amount, before = 0.0, min(book.room[0, zone], accepted_mw)
@@ -78,14 +80,18 @@ def profits_by_level(
         in_full = _displaced(book, steps, zone, own, mw, mw)
     for level in range(len(markup)):
         key = sign * offer_price(cost, markup[level], floor, cap)
-        while step < steps and book.key[step] < key:
+        while step < steps and book.key[np.uint64(step)] < key:
             step += 1
         room = _left_by_others(book, step, zone, own, mw)
         if room <= RESIDUE_MW:
             return
         accepted = min(mw, room)
-        if step < steps and book.key[step] == key:
-            accepted = mw * share_of_step(book, step, zone, mw * (own < step), mw * (own != step))
+        if step < steps and book.key[np.uint64(step)] == key:
+            freed, joined = mw * (own < step), mw * (own != step)
+            if book.room.shape[1] > 1:
+                accepted = mw * share_of_step(book, step, zone, freed, joined)
+            else:  # a zone alone shares linearly, and ties are too common to pay for the call
+                accepted = mw * min(room / (room - (book.room[step + 1, zone] + freed - joined)), 1.0)
         paid = accepted * max(key, last_key)
         if rule == VCG:
             paid = in_full if accepted == mw else _displaced(book, steps, zone, own, mw, accepted)
