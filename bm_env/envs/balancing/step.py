@@ -1,6 +1,6 @@
 """One interval of the balancing market, for a range of its copies: offer, clear, settle, move on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from bm_env.markets.pricing import PAY_AS_BID
 
 OFFER, CLEAR, SETTLE = 1, 2, 4  # stages, as bits: nodal clearing happens outside these kernels
 _DAY, _TRIPS = 1, 2  # what a stream is branched for
-_ZERO = np.int64(0)  # numba would compile a callee again for a literal 0
+_ZERO: Any = np.int64(0)  # numba would compile a callee again for a literal 0
 
 
 class Scratch(NamedTuple):
