@@ -103,8 +103,8 @@ class Engine(ABC):
         """The first copy's last step, as an RGB image."""
 
     @property
-    @abstractmethod
-    def state_size(self) -> int: ...
+    def state_size(self) -> int:
+        return self.num_agents * len(self.seats.feature_names)
 
     def whole_days(self) -> "Engine | None":
         """This market with a day's steps side by side as its copies, if no step affects another."""

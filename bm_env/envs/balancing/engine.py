@@ -157,9 +157,10 @@ class BalancingEngine(Engine):
         """[env, agent, level]: each plant's profit in the last step, had it alone priced both offers at that level."""
         self._require_cleared()
         limits.check_memory("the counterfactuals", 8.0 * self._always.size * self.seats.num_levels, "use fewer envs")
-        copies, profits = copies or self.num_envs, self._profits.take()
+        copies = copies or self.num_envs
         if self.nodal is not None:
             return self.nodal.counterfactuals(copies)
+        profits = self._profits.take()
         in_threads(self._find_counterfactuals, copies, min(self._threads, copies), self.batch, profits)
         return profits[:copies]
 
@@ -181,10 +182,6 @@ class BalancingEngine(Engine):
             return np.tile([UP, DOWN], (self.num_envs, self.num_agents, 1))
         accepted_mw = self.batch.state.accepted_mw[..., None]
         return np.where(accepted_mw != 0, accepted_mw < 0, self._downward()).astype(np.int64)
-
-    @property
-    def state_size(self) -> int:
-        return int(self.batch.lens.template.size)
 
     def state(self) -> Array:
         self._require_reset()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bm_env.core import figures
-from bm_env.core.units import Array
+from bm_env.core.units import HOURS, Array
 from bm_env.envs.by_key import ByKey
 from bm_env.envs.day_ahead.layout import Layout, Outcome
 
@@ -39,7 +39,7 @@ def pun(layout: Layout, last: Outcome) -> Array:
 def cleared_hour(layout: Layout, last: Outcome, env: int | slice) -> ClearedHour:
     hours, offer = layout.hours, layout.plants.offer.to_numpy()
     arrays = (
-        *np.divmod(last.hour, 24),
+        *np.divmod(last.hour, HOURS),
         pun(layout, last),
         *(np.tile(layout.plants[name], (len(last.hour), 1)) for name in ("company", "zone")),
         *(array[:, offer] for array in (last.bid, hours.mw[last.hour], hours.forward_mw[last.hour], last.output_mw)),

@@ -135,10 +135,6 @@ class DayAheadEngine(Engine):
     def sides(self) -> Array:
         return np.zeros(self.last.levels.shape, np.int64)
 
-    @property
-    def state_size(self) -> int:
-        return self.num_agents * len(self._view.names)
-
     def state(self) -> Array:
         self._require_reset()
         return self._view(self._day, *self._seen).reshape(self.num_envs, -1)

@@ -12,6 +12,7 @@ from bm_env.envs.day_ahead.options import DayAheadOptions
 from bm_env.grid.network import Network
 from bm_env.markets.book import export_limits
 from bm_env.markets.day_ahead import Hours, clear_hours, new_desk
+from bm_env.markets.merit_order import group_by_zone
 from bm_env.scenario.arrays import forecast_mw, membership, plant_costs, zone_index
 from bm_env.scenario.model import Scenario, rules_of
 
@@ -77,7 +78,7 @@ def make_layout(scenario: Scenario, options: DayAheadOptions) -> Layout:
         raise InputError(f"the day-ahead market takes at most {limits.COUPLED_ZONES} zones, not {zones}")
     (plants, companies), (load_mw, exports_mw, given_mw) = _sellers(scenario, options), _hourly_mw(scenario)
     zone = np.concatenate([plants.zone, np.arange(zones), np.arange(zones)])
-    order = np.argsort(zone, kind="stable")
+    order, zone_start = group_by_zone(zone, zones)
     offer, given, shortage = np.split(np.argsort(order), [len(plants), len(plants) + zones])
     plants, demand_mw = plants.assign(offer=offer), load_mw + exports_mw
 
@@ -91,7 +92,7 @@ def make_layout(scenario: Scenario, options: DayAheadOptions) -> Layout:
     owned = plants.sort_values("company", kind="stable")
     free = Hours(
         zone[order].astype(np.uint32),
-        np.searchsorted(zone[order], np.arange(zones + 1)),
+        zone_start,
         export_limits(Network(scenario).transfer_mw),
         demand_mw,
         mw,

@@ -151,10 +151,6 @@ class MarketDayEngine(Engine):
         )
         return np.repeat(side[..., None], self.seats.num_slots, axis=2)
 
-    @property
-    def state_size(self) -> int:
-        return self.num_agents * len(self._view.names)
-
     def state(self) -> Array:
         self._require_reset()
         return self._view(self.trading, self._coming()).reshape(self.num_envs, -1)
